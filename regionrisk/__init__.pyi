@@ -1,0 +1,30 @@
+from .blocks import execution as execution
+from .errors import InputError as InputError
+from .errors import RegionriskWarning as RegionriskWarning
+from .fragility.curves import FragilitySet as FragilitySet
+from .fragility.curves import LognormalCurves as LognormalCurves
+from .fragility.published import builtin_fragility as builtin_fragility
+from .intensity import Measure as Measure
+from .inventory.attach import attach_shaking as attach_shaking
+from .inventory.grid import Grid as Grid
+from .inventory.grid import shaking_map as shaking_map
+from .inventory.vs30 import attach_vs30 as attach_vs30
+from .io.fragility import read_fragility as read_fragility
+from .io.fragility import read_ratios as read_ratios
+from .io.inventory import read_buildings as read_buildings
+from .io.inventory import read_vs30 as read_vs30
+from .io.inventory import read_zones as read_zones
+from .io.ruptures import read_rupture as read_rupture
+from .io.stations import read_stations as read_stations
+from .jobs.run import check_job as check_job
+from .jobs.run import run_job as run_job
+from .risk.scenario import ScenarioResult as ScenarioResult
+from .risk.scenario import scenario_loss as scenario_loss
+from .shaking.base import Shaking as Shaking
+from .shaking.conditioning import Earthquake as Earthquake
+from .shaking.conditioning import condition as condition
+from .shaking.models.base import GroundMotionModel as GroundMotionModel
+from .shaking.models.base import Prediction as Prediction
+from .shaking.rupture import Rupture as Rupture
+
+__version__: str

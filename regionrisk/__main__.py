@@ -1,0 +1,6 @@
+"""`python -m regionrisk`."""
+
+from regionrisk.cli import app
+
+if __name__ == "__main__":
+    app(prog_name="regionrisk")

@@ -1,0 +1,134 @@
+"""The command line. The science is imported only when a command runs, so that --help is quick."""
+
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import regionrisk
+
+app = typer.Typer(
+    help="Regional earthquake risk: conditioned shaking, damage and loss.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
+Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Threads. Default: one a core.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show warnings and errors only.")]
+RESULTS = Path("results")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(regionrisk.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def _session(workers: int | None, quiet: bool) -> Iterator[None]:
+    """Show progress and warnings on standard error, and turn failures into a message and an exit status."""
+    from regionrisk.blocks import execution
+    from regionrisk.errors import InputError
+    from regionrisk.jobs.console import progress_bars
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        print(f"warning: {message}", file=sys.stderr)
+
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that unfinished files are removed
+    try:
+        with (
+            warnings.catch_warnings(),
+            progress_bars(not quiet) as bars,
+            execution(workers=workers, progress=bars),
+        ):
+            warnings.showwarning = show
+            yield
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from None
+    except (OSError, MemoryError) as error:
+        print(f"error: {str(error) or 'out of memory'}. No results were written or replaced.", file=sys.stderr)
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        print("Stopped. No results were written or replaced.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+
+
+def _report(summary: dict[str, Any], out: Path, quiet: bool) -> None:
+    from regionrisk.jobs.console import summary_in_words
+
+    if not quiet:
+        print(summary_in_words(summary, out))
+
+
+@app.command()
+def demo(
+    name: Annotated[str, typer.Argument(help="The example to run.")] = "synthetic",
+    out: Out = RESULTS,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Copy an example study to --out and run it."""
+    with _session(workers, quiet):
+        from regionrisk.jobs.run import run_demo
+
+        summary = run_demo(name, out, overwrite=overwrite)
+    _report(summary, out, quiet)
+    if not quiet:
+        print(f"The job and its inputs, to copy and edit: {out / 'study'}")
+
+
+@app.command()
+def check(
+    job: JobFile,
+    out: Out = RESULTS,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Read and validate every input, and compute nothing.
+
+    It takes the other commands' options, and writes no file.
+    """
+    with _session(workers, quiet):
+        commands = regionrisk.check_job(job)
+    if not quiet:
+        print(f"{job} is ready for: {', '.join(commands)}")
+
+
+def _add_job_command(command: str, summary: str) -> None:
+    @app.command(command, help=summary)
+    def run(
+        job: JobFile,
+        out: Out = RESULTS,
+        overwrite: Overwrite = False,
+        workers: Workers = None,
+        quiet: Quiet = False,
+    ) -> None:
+        with _session(workers, quiet):
+            results = regionrisk.run_job(command, job, out, overwrite=overwrite)
+        _report(results, out, quiet)
+
+
+_add_job_command("shaking", "Shaking at buildings and on a grid.")
+_add_job_command("scenario", "Shaking, damage and loss of one earthquake.")

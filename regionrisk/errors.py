@@ -1,0 +1,96 @@
+"""The project's error and warning, and the phrases that point a user at the faulty row."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where it is and how to mend it."""
+
+
+class RegionriskWarning(UserWarning):
+    """The result stands, but rests on something that the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RegionriskWarning, stacklevel=3)
+
+
+@contextmanager
+def blame(where: object) -> Iterator[None]:
+    """Put `where`, a file or a key, in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(where)):
+            raise
+        raise InputError(f"{where}: {error}") from None
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """
+    >>> listing(range(8), most=3)
+    '0, 1, 2 and 5 more'
+    """
+    every = list(items)
+    shown = ", ".join(str(item) for item in every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def suggest(word: str, options: Iterable[str]) -> str:
+    """Name the options nearest to a misspelt word, or return '' if none is near."""
+    folded = {option.casefold(): option for option in options}
+    near = difflib.get_close_matches(word.strip().casefold(), folded, n=2)
+    return f" Did you mean {' or '.join(repr(folded[key]) for key in near)}?" if near else ""
+
+
+def choose(name: str, options: Mapping[str, T], what: str) -> T:
+    """Look `name` up in any letter case."""
+    for key, option in options.items():
+        if key.casefold() == name.strip().casefold():
+            return option
+    raise InputError(f"unknown {what} {name!r}.{suggest(name, options)} Use one of: {', '.join(options)}.")
+
+
+def source_of(frame: pd.DataFrame, otherwise: str = "the table") -> str:
+    """The file that a table came from."""
+    return str(frame.attrs.get("source", otherwise))
+
+
+def name_rows(frame: pd.DataFrame, mask: ArrayLike) -> str:
+    """Name the rows in `mask`: by their place in the file while it is being read, and then by id."""
+    rows = frame.loc[mask]
+    if frame.index.name in ("line", "row", "feature"):
+        word, labels = frame.index.name, rows.index
+    elif "id" in frame:
+        word, labels = "id", rows["id"]
+    else:
+        word, labels = "index", rows.index
+    return f"{source_of(frame)}, {word} {listing(labels)}"
+
+
+def refuse_rows(frame: pd.DataFrame, mask: ArrayLike, problem: str) -> None:
+    """Raise an InputError that names the rows in `mask`, if there are any."""
+    if len(frame.index[mask]):
+        raise InputError(f"{name_rows(frame, mask)}: {problem}")
+
+
+def require_columns(frame: pd.DataFrame, *names: str) -> None:
+    for name in names:
+        if name not in frame:
+            found = [str(column) for column in frame.columns]
+            raise InputError(
+                f"{source_of(frame)}: there is no column {name!r} among {listing(found, 15)}."
+                f'{suggest(name, found)} Add it, or name the file\'s own with columns = {{ {name} = "..." }}.'
+            )

@@ -1,0 +1,22 @@
+"""Published fragility sets that ship with the package."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from regionrisk.errors import choose
+from regionrisk.fragility.curves import FragilitySet
+
+
+def builtin_tables() -> dict[str, pd.DataFrame]:
+    files = sorted(Path(__file__).with_name("sets").glob("*.csv"))
+    return dict(list(pd.concat(pd.read_csv(file, comment="#") for file in files).groupby("set", sort=False)))
+
+
+def builtin_fragility(name: str) -> FragilitySet:
+    """A published set, by name.
+
+    >>> builtin_fragility("NafehOReilly2024Analytical")["LC-MR"]
+    LognormalCurves('Sa_avg(0.5)', [0.13, 0.2, 0.3, 0.5, 0.57], [0.48, 0.48, 0.48, 0.48, 0.48])
+    """
+    return FragilitySet.from_frame(choose(name, builtin_tables(), "built-in fragility"), name)

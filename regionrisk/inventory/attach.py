@@ -1,0 +1,44 @@
+"""Attaching shaking to buildings as new columns."""
+
+import geopandas as gpd
+import numpy as np
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, source_of
+from regionrisk.intensity import Measures
+from regionrisk.inventory.buildings import Status, Unmatched, spread
+from regionrisk.shaking.base import LocalShaking, Shaking
+from regionrisk.shaking.columns import with_columns
+from regionrisk.shaking.sites import Sites, locate, vs30_of
+
+
+class ShakenBuildings:
+    """Buildings matched to shaking. `local` holds the sites of the rows in the mask `shaken`."""
+
+    def __init__(self, buildings: gpd.GeoDataFrame, shaking: Shaking, ims: Measures, unmatched: Unmatched) -> None:
+        if not len(buildings):
+            raise InputError(f"{source_of(buildings, 'the buildings')}: there are no rows. Give at least one.")
+        self.buildings, self.status = buildings, Status(buildings, unmatched)
+        self.sites = Sites(*locate(buildings), vs30_of(buildings), source_of(buildings, "the buildings"))
+        self.status.leave_out(
+            np.isnan(self.sites.vs30),
+            "no vs30",
+            "Fill in a vs30 column, or give a Vs30 raster or points with data there (see max_distance_km).",
+        )
+        self.shaken = self.status.ok
+        self.local: LocalShaking = shaking.at(self.sites[self.shaken], ims)
+
+    def columns(self) -> dict[str, Array]:
+        return {name: spread(values, self.shaken) for name, values in self.local.columns().items()}
+
+
+def attach_shaking(
+    buildings: gpd.GeoDataFrame, shaking: Shaking, ims: Measures, *, unmatched: Unmatched = "error"
+) -> gpd.GeoDataFrame:
+    """A copy of `buildings` with `<im>_median` in g and `<im>_sigma_ln` for each measure.
+
+    With `unmatched="skip"`, rows that have no shaking stay, with empty results, and a `status` says why.
+    """
+    shaken = ShakenBuildings(buildings, shaking, ims, unmatched)
+    status = {"status": shaken.status.labels} if unmatched == "skip" else {}
+    return with_columns(buildings, shaken.columns() | status)

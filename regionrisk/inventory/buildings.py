@@ -1,0 +1,91 @@
+"""The columns of a building table, and the rows that a calculation has to leave out."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, choose, name_rows, refuse_rows, require_columns, warn
+from regionrisk.shaking.sites import numbers_of
+
+Unmatched = Literal["error", "skip"]
+OK = "ok"
+
+
+def amounts_of(buildings: pd.DataFrame, column: str) -> Array:
+    """A column that must hold a number, zero or more, in every row."""
+    require_columns(buildings, column)
+    values = numbers_of(buildings, column)
+    refuse_rows(
+        buildings,
+        np.isnan(values),
+        f"{column} is blank. Fill it in, or give defaults = {{ {column} = ... }}.",
+    )
+    refuse_rows(buildings, values < 0, f"{column} is negative. Give zero or more.")
+    return values
+
+
+def counts_of(buildings: pd.DataFrame) -> Array:
+    """The number of buildings in each row: `count`, or 1 if there is no such column."""
+    return amounts_of(buildings, "count") if "count" in buildings else np.ones(len(buildings))
+
+
+def classes_of(buildings: pd.DataFrame) -> tuple[Array, list[str]]:
+    """Each row's place in the list of taxonomies, and that list. A blank taxonomy is ''."""
+    require_columns(buildings, "taxonomy")
+    codes, names = pd.factorize(buildings["taxonomy"].astype("str").fillna(""))
+    return codes, list(names)
+
+
+def tally(buildings: pd.DataFrame, rows: Array) -> dict[str, float]:
+    """How many buildings some rows hold and, if there are values, their worth."""
+    totals = {"buildings": float(counts_of(buildings)[rows].sum())}
+    if "value" in buildings:
+        totals["value"] = float(np.nansum(numbers_of(buildings, "value")[rows]))
+    return totals
+
+
+def tally_in_words(buildings: pd.DataFrame, rows: Array) -> str:
+    totals = tally(buildings, rows)
+    worth = f" worth {totals['value']:,.0f}" if "value" in totals else ""
+    return f"{totals['buildings']:,.10g} building{'' if totals['buildings'] == 1 else 's'}{worth}"
+
+
+class Status:
+    """Why each row of a building table has no result, or "ok"."""
+
+    def __init__(self, buildings: pd.DataFrame, unmatched: Unmatched) -> None:
+        self._buildings, self._skip = (
+            buildings,
+            choose(unmatched, {"error": False, "skip": True}, "unmatched"),
+        )
+        self._reasons, self._codes = [OK], np.zeros(len(buildings), np.int8)
+
+    @property
+    def ok(self) -> Array:
+        return self._codes == 0
+
+    @property
+    def labels(self) -> Array:
+        return np.array(self._reasons, object)[self._codes]
+
+    def leave_out(self, rows: Array, reason: str, remedy: str) -> None:
+        """Refuse the rows in the mask or, if skipping is allowed and some rows remain, mark them."""
+        if not rows.any():
+            return
+        problem = f"{name_rows(self._buildings, rows)}: {reason} for {tally_in_words(self._buildings, rows)}."
+        if not self._skip:
+            raise InputError(f'{problem} {remedy} To keep these rows with empty results, set unmatched = "skip".')
+        if not (self.ok & ~rows).any():
+            raise InputError(f"{problem} That leaves no building to compute. {remedy}")
+        warn(f"{problem} They are left out of all totals, and their results are empty. {remedy}")
+        self._codes[rows & self.ok] = len(self._reasons)
+        self._reasons.append(reason)
+
+
+def spread(values: Array, rows: Array) -> Array:
+    """Put `values` at the rows in the mask, and NaN at the others."""
+    full = np.full((len(rows), *values.shape[1:]), np.nan, values.dtype)
+    full[rows] = values
+    return full

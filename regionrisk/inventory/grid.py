@@ -1,0 +1,132 @@
+"""Regular grids in longitude and latitude, and maps on them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, warn
+from regionrisk.intensity import Measures
+from regionrisk.inventory.buildings import spread
+from regionrisk.inventory.vs30 import Vs30Source, vs30_at
+from regionrisk.shaking.base import Shaking
+from regionrisk.shaking.sites import WGS84, Sites
+from regionrisk.shaking.sphere import KM_PER_DEGREE, wrap
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MOST_CELLS = 25_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells that cover `bounds` (west, south, east, north) from the north-west corner.
+
+    They are square at the middle latitude. An east edge west of the west edge crosses the antimeridian.
+
+    >>> Grid((179.5, -17.5, -179.5, -17.0), spacing_km=10).shape
+    (6, 11)
+    """
+
+    bounds: tuple[float, float, float, float]
+    spacing_km: float
+
+    def __post_init__(self) -> None:
+        west, south, east, north = self.bounds
+        if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
+            raise InputError(f"the bounds {self.bounds} are no box. Give west, south, east, north in degrees.")
+        if east < west and self._span > 180:
+            raise InputError(f"the bounds {self.bounds} have east before west. Give west, south, east, north.")
+        if not 1e-6 < self.spacing_km < math.inf:
+            raise InputError(f"spacing_km is {self.spacing_km}. Give a positive number of km.")
+        if math.prod(self.shape) > MOST_CELLS:
+            raise InputError(
+                f"the grid has {math.prod(self.shape):,} cells, over the limit of {MOST_CELLS:,}. "
+                "Raise spacing_km, or narrow the bounds."
+            )
+
+    @classmethod
+    def around(cls, lon: Array, lat: Array, spacing_km: float = 0.5) -> "Grid":
+        """A grid that holds some points, coarsened if need be to about 2,000 cells a side."""
+        lon = wrap(lon, float(wrap(lon[0])))
+        spacing_km = max(spacing_km, max(np.ptp(lon), np.ptp(lat)) * KM_PER_DEGREE / 2000)
+        pad = spacing_km / KM_PER_DEGREE / 2
+        return cls(
+            (lon.min() - pad, max(lat.min() - pad, -90), lon.max() + pad, min(lat.max() + pad, 90)),
+            spacing_km,
+        )
+
+    @property
+    def _span(self) -> float:
+        west, _, east, _ = self.bounds
+        return east - west if east > west else east - west + 360
+
+    @property
+    def step(self) -> tuple[float, float]:
+        """A cell's width and height in degrees."""
+        _, south, _, north = self.bounds
+        height = self.spacing_km / KM_PER_DEGREE
+        return height / math.cos(math.radians((south + north) / 2)), height
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        _, south, _, north = self.bounds
+        return math.ceil((north - south) / self.step[1]), math.ceil(self._span / self.step[0])
+
+    @property
+    def axes(self) -> tuple[Array, Array]:
+        """The longitudes of the cells' centres from the west, and their latitudes from the north."""
+        (rows, columns), (width, height) = self.shape, self.step
+        return self.bounds[0] + (np.arange(columns) + 0.5) * width, self.bounds[3] - (np.arange(rows) + 0.5) * height
+
+    def sites(self, vs30: Vs30Source) -> Sites:
+        """The cells' centres, row by row."""
+        lon, lat = (axis.ravel() for axis in np.meshgrid(*self.axes))
+        return Sites(lon, lat, vs30_at(vs30, lon, lat), "the grid")
+
+    def cell_of(self, lon: Array, lat: Array) -> Array:
+        """The flat index of the cell that holds each point, or -1."""
+        (rows, columns), (width, height) = self.shape, self.step
+        row, column = (self.bounds[3] - lat) // height, (lon - self.bounds[0]) % 360 // width
+        return np.where((row >= 0) & (row < rows) & (column < columns), row * columns + column, -1).astype(int)
+
+    def sum(self, lon: Array, lat: Array, values: Array) -> Array:
+        """The total of the values in each cell, NaN where there are none. The grid must hold all points."""
+        known = ~np.isnan(values)
+        cells, size = self.cell_of(lon[known], lat[known]), math.prod(self.shape)
+        totals = np.where(np.bincount(cells, minlength=size), np.bincount(cells, values[known], size), np.nan)
+        return totals.reshape(self.shape)
+
+
+def shaking_on(grid: Grid, shaking: Shaking, ims: Measures, vs30: Vs30Source) -> Mapping[str, Array]:
+    """`<im>_median` and `<im>_sigma_ln` in the grid's shape, NaN where there is no Vs30."""
+    sites, known = grid_sites(grid, vs30)
+    columns = shaking.at(sites, ims).columns()
+    return {name: spread(values, known).reshape(grid.shape) for name, values in columns.items()}
+
+
+def grid_sites(grid: Grid, vs30: Vs30Source) -> tuple[Sites, Array]:
+    """The cells that have a Vs30, and the mask that picks them."""
+    sites = grid.sites(vs30)
+    known = ~np.isnan(sites.vs30)
+    if not known.any():
+        raise InputError("no cell of the grid has a Vs30. Check the order of its bounds, and its vs30 source.")
+    if not known.all():
+        warn(f"{(~known).sum():,} of the grid's {len(known):,} cells have no Vs30, and are left as nodata.")
+    return sites[known], known
+
+
+def shaking_map(shaking: Shaking, ims: Measures, grid: Grid, *, vs30: Vs30Source) -> "xr.Dataset":
+    """Maps of `<im>_median` in g and `<im>_sigma_ln`, with the dimensions (lat, lon)."""
+    import xarray as xr
+
+    layers = {
+        name: (("lat", "lon"), values, {"units": "g" if name.endswith("_median") else "1"})
+        for name, values in shaking_on(grid, shaking, ims, vs30).items()
+    }
+    attrs = {"crs": WGS84, **{key: str(value) for key, value in shaking.describe().items()}}
+    return xr.Dataset(layers, dict(zip(("lon", "lat"), grid.axes, strict=True)), attrs)

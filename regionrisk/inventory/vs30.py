@@ -1,0 +1,55 @@
+"""Filling in Vs30 from a number, from points or from a raster."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import geopandas as gpd
+import numpy as np
+from scipy.spatial import KDTree
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, require_columns
+from regionrisk.shaking.columns import with_columns
+from regionrisk.shaking.sites import VS30_RANGE, locate, vs30_of
+from regionrisk.shaking.sphere import arc_km, unit_vectors
+
+Vs30Source: TypeAlias = float | gpd.GeoDataFrame | Callable[[Array, Array], Array]
+MAX_DISTANCE_KM = 5.0
+
+
+class NearestVs30:
+    """The Vs30 of the nearest point, or NaN if that point has none or is beyond `max_distance_km`."""
+
+    def __init__(self, points: gpd.GeoDataFrame, max_distance_km: float = MAX_DISTANCE_KM) -> None:
+        require_columns(points, "vs30")
+        self._vs30, self._reach = vs30_of(points), max_distance_km
+        self._tree = KDTree(unit_vectors(*locate(points)))
+
+    def __call__(self, lon: Array, lat: Array) -> Array:
+        chord, nearest = self._tree.query(unit_vectors(lon, lat))
+        return np.where(arc_km(chord) <= self._reach, self._vs30[nearest], np.nan)
+
+
+def vs30_at(source: Vs30Source, lon: Array, lat: Array) -> Array:
+    """Vs30 in m/s at some points, NaN where the source has none."""
+    if isinstance(source, gpd.GeoDataFrame):
+        source = NearestVs30(source)
+    vs30 = np.asarray(source(lon, lat), float) if callable(source) else np.full(len(lon), float(source))
+    low, high = VS30_RANGE
+    if (absurd := (vs30 > 0) & ((vs30 < low) | (vs30 > high))).any():
+        raise InputError(f"a Vs30 of {vs30[absurd][0]:g} is outside {low:g} to {high:g}. Give it in m/s.")
+    return np.where(vs30 > 0, vs30, np.nan)
+
+
+def attach_vs30(sites: gpd.GeoDataFrame, source: Vs30Source) -> gpd.GeoDataFrame:
+    """Fill in `vs30` where it is missing, and say in `vs30_origin` where each value is from.
+
+    `source` is a number, points with a `vs30`, or a function of (lon, lat) such as `read_vs30` returns.
+    Where the source has no value either, `vs30` stays blank, for the calculation to refuse or skip.
+    """
+    vs30 = vs30_of(sites)
+    own = ~np.isnan(vs30)
+    lon, lat = locate(sites)
+    vs30[~own] = vs30_at(source, lon[~own], lat[~own])
+    origin = np.where(own, "given", np.where(np.isnan(vs30), "none", "vs30 source"))
+    return with_columns(sites.drop(columns="vs30", errors="ignore"), {"vs30": vs30, "vs30_origin": origin})

@@ -1,0 +1,94 @@
+"""Zones: which polygon each building stands in, and totals by polygon."""
+
+from collections.abc import Mapping
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import Transformer
+
+from regionrisk.arrays import Array
+from regionrisk.errors import refuse_rows, require_columns, source_of, warn
+from regionrisk.inventory.buildings import counts_of, tally_in_words
+from regionrisk.shaking.columns import with_columns
+from regionrisk.shaking.sites import WGS84, locate, numbers_of, require_geometry
+from regionrisk.shaking.sphere import wrap
+
+
+class Zoning:
+    """Buildings sorted into zones. `index` is each one's row in `zones`, or len(zones) if it is in none.
+
+    A building on a border, or where zones overlap, belongs to the first of them.
+    """
+
+    def __init__(self, buildings: gpd.GeoDataFrame, zones: gpd.GeoDataFrame, zone_id: str | None = None) -> None:
+        self.buildings, self.zones, self.ids = buildings, zones, zone_ids(zones, zone_id)
+        self._named = zone_id == "zone"
+        self.index = _first_zone(*locate(buildings), zones)
+        if (outside := self.index == len(zones)).any():
+            warn(
+                f"{source_of(zones, 'the zones')}: no zone holds {tally_in_words(buildings, outside)}. They "
+                "count in the portfolio's totals, and in no zone's."
+            )
+
+    def labels(self) -> pd.api.extensions.ExtensionArray:
+        """Each building's zone id, blank if it is in none."""
+        return self.ids.convert_dtypes().array.take(
+            np.where(self.index < len(self.zones), self.index, -1), allow_fill=True
+        )
+
+    def sum(self, values: Array) -> Array:
+        """The total of each zone, over the buildings that have a value."""
+        return np.bincount(self.index, np.nan_to_num(values), len(self.zones) + 1)[:-1]
+
+    def table(self, ok: Array, results: Mapping[str, Array]) -> gpd.GeoDataFrame:
+        """The zones, with what the rows in the mask `ok` hold and with some results for each zone.
+
+        The results of a zone whose buildings were all left out are empty, not zero.
+        """
+        counts = counts_of(self.buildings)
+        held = {"buildings": self.sum(counts * ok), "buildings_left_out": self.sum(counts * ~ok)}
+        if "value" in self.buildings:
+            held["value"] = self.sum(numbers_of(self.buildings, "value") * ok)
+        unknown = (self.sum(ok) == 0) & (self.sum(~ok) > 0)
+        known = {name: np.where(unknown, np.nan, values) for name, values in results.items()}
+        return with_columns(self.zones, ({} if self._named else {"zone": self.ids.array}) | held | known)
+
+
+def zone_ids(zones: gpd.GeoDataFrame, zone_id: str | None) -> pd.Series:
+    """Check the zones, and return the column `zone_id`, or else `id`, or else the row numbers."""
+    require_geometry(zones)
+    polygonal = zones.geom_type.isin(["Polygon", "MultiPolygon"])
+    refuse_rows(zones, ~polygonal, "a zone must be a polygon. Give a layer of polygons.")
+    if zone_id is None and "id" not in zones:
+        return pd.Series(np.arange(len(zones)))
+    require_columns(zones, column := zone_id or "id")
+    ids = zones[column]
+    refuse_rows(zones, ids.isna() | ids.duplicated(), f"{column} is blank or repeated. Give each zone its own.")
+    return ids
+
+
+def _first_zone(lon: Array, lat: Array, zones: gpd.GeoDataFrame) -> Array:
+    x, y = (
+        (lon, lat) if zones.crs == WGS84 else Transformer.from_crs(WGS84, zones.crs, always_xy=True).transform(lon, lat)
+    )
+    shapes = zones.geometry.to_numpy().copy()
+    shapely.prepare(shapes)
+    index, overlapping = np.full(len(x), len(zones)), 0
+    by_y = np.argsort(y)
+    sorted_y = y[by_y]
+    for zone, (shape, (west, south, east, north)) in enumerate(zip(shapes, shapely.bounds(shapes), strict=True)):
+        band = by_y[np.searchsorted(sorted_y, south) : np.searchsorted(sorted_y, north, "right")]
+        across = wrap(x[band], (west + east) / 2) if zones.crs.is_geographic else x[band]
+        in_box = (west <= across) & (across <= east)
+        near, across = band[in_box], across[in_box]
+        free = index[near] == len(zones)
+        overlapping += shapely.contains_xy(shape, across[~free], y[near[~free]]).sum()
+        index[near[free][shapely.intersects_xy(shape, across[free], y[near[free]])]] = zone
+    if overlapping:
+        warn(
+            f"{source_of(zones, 'the zones')}: zones overlap at {overlapping:,} buildings. Each counts once, "
+            "in the first zone that holds it."
+        )
+    return index

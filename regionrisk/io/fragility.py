@@ -1,0 +1,42 @@
+"""Reading fragility curves and loss ratios from tables."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+from regionrisk.errors import InputError, blame, refuse_rows, require_columns
+from regionrisk.fragility.curves import FragilitySet
+from regionrisk.intensity import to_g
+from regionrisk.io.files import FilePath
+from regionrisk.io.tables import Schema, Table, TableOptions, read_table
+
+_CURVES = Schema(text=("taxonomy", "im", "damage_state"), numbers=("median", "beta"), has_units=True)
+_RATIOS = Schema(text=("taxonomy", "damage_state"), numbers=("ratio",), aliases={"ratio": ("loss_ratio",)})
+
+
+def read_fragility(file: FilePath, *, name: str | None = None, **options: Unpack[TableOptions]) -> FragilitySet:
+    """Read the columns taxonomy, im, damage_state, median and beta, with damage states in rising order."""
+    table = Table(file, **options)
+    curves = read_table(table, _CURVES)
+    require_columns(curves, "median")
+    with blame(file):
+        curves["median"] = to_g(curves["median"].to_numpy(float), table.units or "g")
+    return FragilitySet.from_frame(curves, name)
+
+
+def read_ratios(file: FilePath, states: Sequence[str], **options: Unpack[TableOptions]) -> dict[str, list[float]]:
+    """Read the columns taxonomy, damage_state and ratio, into each class's ratios in the order of `states`."""
+    rows = read_table(Table(file, **options), _RATIOS)
+    require_columns(rows, *_RATIOS.names)
+    refuse_rows(rows, rows[_RATIOS.names].isna().any(axis=1), "a cell is blank. Fill it in.")
+    refuse_rows(
+        rows,
+        ~rows["damage_state"].isin(states),
+        f"the damage state is not one of {list(states)}. Correct it.",
+    )
+    refuse_rows(rows, rows.duplicated(["taxonomy", "damage_state"]), "the row repeats a class and state. Keep one.")
+    ratios = rows.pivot(index="taxonomy", columns="damage_state", values="ratio").reindex(columns=states)
+    if (lacking := ratios.isna().any(axis=1)).any():
+        raise InputError(
+            f"{file}: {ratios.index[lacking][0]!r} lacks a state. Give it a ratio for each of {list(states)}."
+        )
+    return {taxonomy: row.tolist() for taxonomy, row in ratios.iterrows()}

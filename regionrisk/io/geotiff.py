@@ -1,0 +1,86 @@
+"""Rasters: looking values up in a user's, and writing ours as cloud-optimised GeoTIFF."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rasterio
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.windows import Window
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError
+from regionrisk.inventory.grid import Grid
+from regionrisk.io.files import FilePath, existing
+from regionrisk.shaking.sites import WGS84
+from regionrisk.shaking.sphere import wrap
+
+_TILE = 2048  # cells a side that are read at once, so that a global raster needs little memory
+
+
+class RasterLookup:
+    """The first band's value in the cell that holds each point, NaN off the raster or on nodata."""
+
+    def __init__(self, file: FilePath, crs: str | int | None = None) -> None:
+        self._path = existing(file)
+        try:
+            with (
+                warnings.catch_warnings(action="error", category=NotGeoreferencedWarning),
+                rasterio.open(self._path) as raster,
+            ):
+                own = raster.crs and CRS.from_user_input(raster.crs)
+            given = None if crs is None else CRS.from_user_input(crs)
+        except (RasterioError, NotGeoreferencedWarning, CRSError) as error:
+            raise InputError(f"{file}: cannot be read as a map ({error}). Give a georeferenced raster.") from None
+        if own and given and not given.equals(own, ignore_axis_order=True):
+            raise InputError(f"{file}: the raster is in {own.name}, and crs says {given.name}. Remove crs.")
+        if not (own or given):
+            raise InputError(f'{file}: the raster has no CRS. State it, as in crs = "EPSG:4326".')
+        self._crs = CRS(own or given)
+
+    def __call__(self, lon: Array, lat: Array) -> Array:
+        x, y = Transformer.from_crs(WGS84, self._crs, always_xy=True).transform(lon, lat)
+        values = np.full(len(lon), np.nan)
+        with rasterio.open(self._path) as raster:
+            if self._crs.is_geographic:
+                x = wrap(x, (raster.bounds.left + raster.bounds.right) / 2)
+            to_cells = np.reshape(~raster.transform, (3, 3))[:2]
+            with np.errstate(invalid="ignore"):  # a point that the CRS cannot hold is infinite
+                column, row = np.floor(to_cells @ [x, y, np.ones_like(x)])
+            on = np.flatnonzero((row >= 0) & (row < raster.height) & (column >= 0) & (column < raster.width))
+            cells = pd.DataFrame({"row": row[on], "column": column[on]}, index=on, dtype=int)
+            for _, tile in cells.groupby([cells["row"] // _TILE, cells["column"] // _TILE]):
+                (top, left), (bottom, right) = tile.min(), tile.max()
+                window = Window(left, top, right - left + 1, bottom - top + 1)
+                try:
+                    band = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
+                except RasterioError as error:
+                    raise InputError(f"{self._path}: the raster is damaged ({error}). Fetch it again.") from None
+                values[tile.index] = band[tile["row"] - top, tile["column"] - left]
+            return values * raster.scales[0] + raster.offsets[0]
+
+
+def write_geotiff(path: Path, grid: Grid, bands: Mapping[str, tuple[Array, str]], **tags: str) -> None:
+    """Write named (values, unit) bands in float32, with NaN as nodata."""
+    (width, height), (rows, columns) = grid.step, grid.shape
+    profile = {
+        "driver": "COG",
+        "compress": "deflate",
+        "overview_resampling": "average",
+        "dtype": "float32",
+        "nodata": np.nan,
+        "crs": WGS84,
+        "transform": rasterio.Affine(width, 0, grid.bounds[0], 0, -height, grid.bounds[3]),
+    }
+    path.parent.mkdir(exist_ok=True)
+    # GDAL can fail silently on a full disk, so the file is built in memory and written from here.
+    with rasterio.MemoryFile() as memory:
+        with memory.open(width=columns, height=rows, count=len(bands), **profile) as raster:
+            raster.write(np.array([values for values, _ in bands.values()], np.float32))
+            raster.descriptions, raster.units = tuple(bands), tuple(unit for _, unit in bands.values())
+            raster.update_tags(**tags)
+        path.write_bytes(memory.read())

@@ -1,0 +1,50 @@
+"""fields.nc: every realisation, written block by block."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5netcdf
+import h5py
+import numpy as np
+
+from regionrisk.arrays import Array
+from regionrisk.inventory.attach import ShakenBuildings
+
+
+@contextmanager
+def field_writer(
+    path: Path, shaken: ShakenBuildings, realizations: int, attrs: dict[str, str | int]
+) -> Iterator[Callable[[slice, Array], None]]:
+    """Give a function that stores blocks of `intensity(realization, site, im)` in g.
+
+    The sites are the buildings in their order, with NaN for those that have no shaking.
+    """
+    sites, measures = shaken.sites, shaken.local.measures
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(attrs)
+        file.dimensions = {"realization": realizations, "site": len(sites), "im": len(measures)}
+        file.create_variable("realization", ("realization",), data=np.arange(realizations))
+        file.create_variable("site", ("site",), data=np.arange(len(sites)))
+        labels = {
+            "im": ("im", [im.name for im in measures]),
+            "id": ("site", shaken.buildings["id"].fillna("")),
+        }
+        for name, (dimension, text) in labels.items():
+            file.create_variable(name, (dimension,), h5py.string_dtype(), data=np.array(text, object))
+        for name, values, standard, units in (
+            ("lon", sites.lon, "longitude", "degrees_east"),
+            ("lat", sites.lat, "latitude", "degrees_north"),
+        ):
+            file.create_variable(name, ("site",), data=values).attrs.update(standard_name=standard, units=units)
+        intensity = file.create_variable("intensity", ("realization", "site", "im"), np.float32)
+        intensity.attrs.update(long_name="spectral acceleration", units="g", coordinates="id lon lat")
+
+        def write(rows: slice, block: Array) -> None:
+            if not shaken.shaken.all():
+                full = np.full((len(block), len(sites), len(measures)), np.nan, np.float32)
+                full[:, shaken.shaken] = block
+                block = full
+            intensity[rows] = block
+
+        yield write

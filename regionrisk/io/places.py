@@ -1,0 +1,65 @@
+"""Tables whose rows have a place: a geometry, WKT text, or a pair of coordinates."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from regionrisk.errors import InputError, refuse_rows, require_columns
+from regionrisk.io.tables import Schema, Table, read_table
+from regionrisk.shaking.sites import WGS84, require_geometry
+
+ALIASES = {
+    "lon": ("longitude", "long", "lng", "x", "easting"),
+    "lat": ("latitude", "y", "northing"),
+    "wkt": ("geometry", "the_geom"),
+    "vs30": ("vs30 (m/s)", "vs30_m_s"),
+}
+
+
+def read_places(table: Table, schema: Schema) -> gpd.GeoDataFrame:
+    """`read_table`, with a geometry in every row. Coordinates are WGS 84 degrees unless a `crs` is given."""
+    aliases = {**ALIASES, **schema.aliases}
+    frame = read_table(table, replace(schema, aliases=aliases, coordinates=True))
+    source, attrs = frame.attrs["source"], frame.attrs
+    try:
+        crs = None if table.crs is None else CRS.from_user_input(table.crs)
+    except CRSError:
+        raise InputError(f'{source}: the crs {table.crs!r} is unknown. Write it like "EPSG:32633".') from None
+
+    if isinstance(frame, gpd.GeoDataFrame):
+        if frame.crs and crs and not crs.equals(frame.crs, ignore_axis_order=True) and not _is_geojson(table):
+            raise InputError(f"{source}: the file is in {frame.crs.name}, and crs says {crs.name}. Remove crs.")
+        frame = frame.set_crs(crs, allow_override=True) if crs else frame
+    else:
+        shapes = _shapes(frame)
+        frame = gpd.GeoDataFrame(
+            pd.DataFrame(frame).drop(columns="wkt", errors="ignore"), geometry=shapes, crs=crs or WGS84
+        )
+        if not frame.crs.is_geographic:  # they are not longitudes and latitudes
+            frame = frame.rename(columns={old: new for old, new in (("lon", "x"), ("lat", "y")) if new not in frame})
+    frame.attrs = attrs
+    require_geometry(frame)
+    return frame
+
+
+def _is_geojson(table: Table) -> bool:
+    """GeoJSON counts as WGS 84 whatever it holds, so there `crs` has the last word."""
+    return str(table.file).lower().endswith("json")
+
+
+def _shapes(frame: pd.DataFrame) -> gpd.array.GeometryArray:
+    if "wkt" in frame:
+        shapes = shapely.from_wkt(frame["wkt"].to_numpy(object, na_value=None), on_invalid="ignore")
+        refuse_rows(frame, shapely.is_missing(shapes), "the geometry is blank or not valid WKT. Correct it.")
+        return gpd.array.from_shapely(shapes)
+    require_columns(frame, "lon", "lat")
+    refuse_rows(
+        frame,
+        frame["lon"].isna() | frame["lat"].isna(),
+        "a coordinate is blank. Fill it in, or remove the row.",
+    )
+    return gpd.points_from_xy(frame["lon"], frame["lat"])

@@ -1,0 +1,59 @@
+"""Vector files: whatever GDAL reads, and GeoParquet. Results go to a GeoPackage."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from regionrisk.errors import InputError, listing, warn
+from regionrisk.shaking.columns import make_room
+
+
+def read_vector(path: Path, layer: str | None = None, encoding: str | None = None) -> pd.DataFrame:
+    """One layer, indexed by feature number from 1. A file with several layers needs one named."""
+    try:
+        if path.suffix.lower() in (".parquet", ".geoparquet"):
+            spatial = b"geo" in (pyarrow.parquet.read_schema(path).metadata or {})
+            frame = gpd.read_parquet(path) if spatial else pd.read_parquet(path)
+            frame = frame.reset_index(drop=frame.index.names == [None])
+        else:
+            frame = _read_layer(path, layer, encoding)
+    except (DataSourceError, DataLayerError, pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(f"{path}: cannot be read as a table or vector file ({error}). Check its format.") from None
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="feature"))
+
+
+def _read_layer(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", RuntimeWarning)
+        layers = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+        if layer not in layers and (layer or len(layers) != 1):
+            raise InputError(f'{path}: its layers are {listing(layers, 20)}. Choose one with layer = "...".')
+        layer = layer or layers[0]
+        # A table's key is no ordinary column, yet it is often the user's own id.
+        key = pyogrio.read_info(path, layer=layer)["fid_column"] if path.suffix.lower() == ".gpkg" else ""
+        frame = pyogrio.read_dataframe(path, layer=layer, encoding=encoding, fid_as_index=True)
+    for remark in dict.fromkeys(str(remark.message) for remark in remarks):
+        warn(f"{path}: {remark}")
+    if key not in ("", "fid") and key not in frame:
+        frame.insert(0, key, frame.index)
+    return frame
+
+
+def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
+    """Write each table as a layer. Columns that the format reserves, or cannot tell apart, are renamed."""
+    for name, frame in layers.items():
+        frame = make_room(frame, ["fid", "geom"], keep=[frame.active_geometry_name])
+        mixed = [column for column in frame if frame[column].dtype == object]
+        frame = frame.astype(dict.fromkeys(mixed, "str"))
+        try:
+            # Version 1.2 opens without a warning in the QGIS releases that are still in use.
+            pyogrio.write_dataframe(frame, path, layer=name, use_arrow=True, dataset_options={"VERSION": "1.2"})
+        except (DataSourceError, DataLayerError) as error:
+            raise OSError(f"{path.name} could not be written: {error}") from error

@@ -1,0 +1,1 @@
+"""Job files, and one short runner a command."""

@@ -1,0 +1,63 @@
+"""What the command line shows: progress, and a summary in words."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from regionrisk.blocks import Progress
+
+_LOG_EVERY = 5.0  # seconds between lines of progress, where there is no terminal to draw bars on
+
+
+@contextmanager
+def progress_bars(wanted: bool) -> Iterator[Progress | None]:
+    if not (wanted and sys.stderr.isatty()):
+        yield _progress_lines() if wanted else None
+        return
+    import rich.console
+    import rich.progress
+
+    with rich.progress.Progress(console=rich.console.Console(stderr=True, soft_wrap=True), transient=True) as bars:
+        tasks: dict[str, rich.progress.TaskID] = {}
+
+        def update(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+            bars.update(tasks[task], completed=done, total=total, visible=done < total)
+
+        yield update
+
+
+def _progress_lines() -> Progress:
+    latest = time.monotonic()
+
+    def update(task: str, done: int, total: int) -> None:
+        nonlocal latest
+        if time.monotonic() - latest > _LOG_EVERY:
+            latest = time.monotonic()
+            print(f"{task}: {done / total:.0%}", file=sys.stderr)
+
+    return update
+
+
+def summary_in_words(summary: dict[str, Any], out: Path) -> str:
+    lines = []
+    for quake in summary.get("earthquakes", []):
+        basis = f"conditioned on {quake['stations_used']} stations" if quake["conditioned"] else "model alone"
+        lines.append(f"{quake['name']}: M {quake['magnitude']}, {quake['model']}, {basis}")
+    if "buildings" in summary:
+        left_out = summary["left_out"]["buildings"]
+        lines.append(
+            f"Buildings: {summary['buildings']:,.0f}" + (f", and {left_out:,.0f} left out" if left_out else "")
+        )
+    if "damage_counts" in summary:
+        columns = (summary[key] for key in ("damage_states", "damage_counts", "damage_counts_q05", "damage_counts_q95"))
+        width = max(map(len, summary["damage_states"]))
+        for state, mean, low, high in zip(*columns, strict=True):
+            lines.append(f"  {state:<{width}} {mean:>11,.0f}   (90% range {low:,.0f} to {high:,.0f})")
+    if loss := summary.get("loss"):
+        lines.append(f"Mean loss: {loss['mean']:,.0f}   (90% range {loss['q05']:,.0f} to {loss['q95']:,.0f})")
+    return "\n".join([*lines, f"Results in {out}: {', '.join(summary['files'])}"])

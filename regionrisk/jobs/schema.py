@@ -1,0 +1,164 @@
+"""The job file's keys. Unknown keys, and values of the wrong type, are errors."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    model_validator,
+)
+
+from regionrisk.errors import suggest
+from regionrisk.intensity import Measure
+
+MOST_REALIZATIONS = 10_000_000
+
+
+def _beside_job(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("give a file's path, in quotes.")
+    path = (info.context or {}).get("folder", Path()) / Path(value.replace("\\", "/")).expanduser()
+    short = Path(os.path.normpath(path))  # reads better in messages, and is the same file unless a link is crossed
+    return short if os.path.realpath(short) == os.path.realpath(path) else path
+
+
+File = Annotated[Path, BeforeValidator(_beside_job)]
+MeasureName = Annotated[str, AfterValidator(lambda name: Measure.parse(name).name)]
+Scalar = str | bool | int | float
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, str) and "file" in cls.model_fields:
+            return {"file": given}
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                keys = ", ".join(cls.model_fields)
+                raise ValueError(f"unknown key {key!r}.{suggest(key, cls.model_fields)} The keys here are: {keys}.")
+        return given
+
+
+class TableKeys(Section):
+    """How to read a table: the options of `Table`."""
+
+    columns: dict[str, str] = {}
+    defaults: dict[str, Scalar] = {}
+    where: dict[str, Scalar | list[Scalar]] = {}
+    units: str | None = None
+    crs: str | int | None = None
+    layer: str | None = None
+    encoding: str | None = None
+
+    def options(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in TableKeys.model_fields}
+
+
+class TableFile(TableKeys):
+    file: File
+
+
+class PointFile(TableFile):
+    max_distance_km: Annotated[float, Field(gt=0)] | None = None
+
+
+class Hypocentre(Section):
+    lon: float
+    lat: float
+    depth: float
+    strike: float
+    dip: float
+
+
+# Where a value has two forms, its type picks one, so that only that form's errors are shown.
+Speed = Annotated[float, Field(ge=30, le=5000)]
+Vs30 = Annotated[
+    Annotated[Speed, Tag("<value>")] | Annotated[PointFile, Tag("<file>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str | dict) else "<value>"),
+]
+RuptureKey = Annotated[
+    Annotated[Hypocentre, Tag("<value>")] | Annotated[File, Tag("<file>")],
+    Discriminator(lambda value: "<value>" if isinstance(value, dict) else "<file>"),
+]
+Ratios = Annotated[
+    Annotated[list[float], Tag("<value>")] | Annotated[TableFile, Tag("<file>")],
+    Discriminator(lambda value: "<file>" if isinstance(value, str | dict) else "<value>"),
+]
+
+
+class EarthquakeSection(Section):
+    name: str = "earthquake"
+    rupture: RuptureKey
+    magnitude: float | None = None
+    rake: float | None = None
+    stations: TableFile | None = None
+
+
+class GroundMotionSection(Section):
+    model: str
+    correlation: str = "LothBaker2013"
+    conditioning: Literal["joint", "per-period"] = "joint"
+    ims: list[MeasureName] = []
+
+
+class BuildingsSection(TableFile):
+    vs30: Vs30 | None = None
+    unmatched: Literal["error", "skip"] = "error"
+
+
+class GridSection(Section):
+    bounds: Annotated[list[float], Field(min_length=4, max_length=4)]
+    spacing_km: float
+    vs30: Vs30 | None = None
+
+
+class ZonesSection(TableFile):
+    id: str | None = None
+
+
+class FragilitySection(TableKeys):
+    file: File | None = None
+    builtin: str | None = None
+    name: str | None = None
+    weight: Annotated[float, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.builtin is None):
+            raise ValueError("give either file or builtin.")
+        if self.builtin and any(self.options().values()):
+            raise ValueError("a builtin set takes only name and weight. Remove the other keys.")
+        return self
+
+
+class LossSection(Section):
+    ratios: Ratios
+
+
+class OutputSection(Section):
+    fields: bool = False
+    report: bool = True
+
+
+class Job(Section):
+    seed: Annotated[int, Field(ge=0)] = 0
+    realizations: Annotated[int, Field(ge=1, le=MOST_REALIZATIONS)] = 1000
+    earthquakes: Annotated[list[EarthquakeSection], Field(max_length=1)] = []
+    ground_motion: GroundMotionSection | None = None
+    buildings: BuildingsSection | None = None
+    grid: GridSection | None = None
+    zones: ZonesSection | None = None
+    fragility: Annotated[list[FragilitySection], Field(max_length=1)] = []
+    loss: LossSection | None = None
+    output: OutputSection = Field(default_factory=OutputSection)

@@ -1,0 +1,136 @@
+"""The shaking of one earthquake, conditioned on its recordings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from regionrisk.errors import InputError, choose, warn
+from regionrisk.intensity import Measure, Measures, parse_measures, period_weights
+from regionrisk.shaking.base import Shaking
+from regionrisk.shaking.correlation import Correlation, get_correlation
+from regionrisk.shaking.kriging import Estimate, Kriging
+from regionrisk.shaking.models import get_model
+from regionrisk.shaking.models.base import GroundMotionModel
+from regionrisk.shaking.prior import Prior
+from regionrisk.shaking.rupture import Rupture
+from regionrisk.shaking.sampling import FieldSampler
+from regionrisk.shaking.sites import Sites
+from regionrisk.shaking.station_table import station_table
+from regionrisk.shaking.stations import Recordings, Spectra, usable_spectra
+
+
+@dataclass(frozen=True, eq=False)
+class Earthquake:
+    """A rupture and, if there are any, the stations that recorded it."""
+
+    rupture: Rupture
+    stations: gpd.GeoDataFrame | None = None
+    name: str = "earthquake"
+
+
+def condition(
+    earthquake: Earthquake,
+    model: str | GroundMotionModel,
+    *,
+    correlation: str | Correlation = "LothBaker2013",
+    conditioning: str = "joint",
+) -> "ConditionedShaking":
+    """Condition a ground-motion model on an earthquake's recordings.
+
+    `joint` conditions every measure on all recorded periods at once. `per-period` is the procedure of Nafeh
+    and O'Reilly (2024), section 3.1: each period from its own recordings, and then the average. A
+    single-period correlation model always works per period. With no stations, the shaking is the model's.
+    """
+    prior = Prior(earthquake.rupture, get_model(model), get_correlation(correlation))
+    joint = choose(conditioning, {"joint": True, "per-period": False}, "conditioning")
+    return ConditionedShaking(earthquake, prior, joint and prior.correlation.cross_period)
+
+
+class ConditionedShaking(Shaking):
+    """What `condition` returns."""
+
+    def __init__(self, earthquake: Earthquake, prior: Prior, joint: bool) -> None:
+        self.earthquake, self._prior, self._joint = earthquake, prior, joint
+        self._spectra = None if earthquake.stations is None else usable_spectra(earthquake.stations, prior)
+        self._latest: Kriging | None = None
+        if earthquake.rupture.rake is None and "rake" in prior.model.requires:
+            warn(f"{earthquake.name}: the rake is unknown, so the faulting is taken as unspecified. Give a rake.")
+
+    def describe(self) -> dict[str, Any]:
+        how = "joint" if self._joint else "per-period"
+        return {
+            "name": self.earthquake.name,
+            "magnitude": self.earthquake.rupture.magnitude,
+            "rake": self.earthquake.rupture.rake,
+            "model": self._prior.model.name,
+            "correlation": self._prior.correlation.name,
+            "conditioned": self._spectra is not None,
+            "conditioning": "none: the model alone" if self._spectra is None else how,
+        }
+
+    def event_terms(self, ims: Measures) -> pd.DataFrame:
+        """For each measure, the `mean` and `sigma` of the between-event residual given the stations, in ln."""
+        spectra, measures = self._recorded(ims)
+        mean, sigma = self._kriging(measures).event_term(spectra.sites)
+        return pd.DataFrame({"mean": mean, "sigma": sigma}, pd.Index([im.name for im in measures], name="im"))
+
+    def station_predictions(self, ims: Measures) -> gpd.GeoDataFrame:
+        """Each station's `status`, and each measure as recorded, predicted, and predicted without it."""
+        spectra, measures = self._recorded(ims)
+        return station_table(self.earthquake.stations, spectra, self._kriging(measures))
+
+    def recorded_measures(self, ims: Measures) -> list[Measure]:
+        """The recorded measures that `ims` are conditioned on, leaving aside whole spectra."""
+        if self._spectra is None or self._spectra.dense.any():
+            return []
+        return [Measure.sa(period) for period in self._used(self._spectra, parse_measures(ims)).periods]
+
+    def _recorded(self, ims: Measures) -> tuple[Spectra, tuple[Measure, ...]]:
+        if self._spectra is None:
+            raise InputError(f"{self.earthquake.name} has no stations. Give some to the Earthquake.")
+        self._check_measures(measures := parse_measures(ims))
+        return self._spectra, measures
+
+    def _used(self, spectra: Spectra, measures: Sequence[Measure]) -> Spectra:
+        needed, _ = period_weights(measures)
+        spectra = spectra.reduced_to(needed)
+        return spectra if self._joint else spectra.keep(np.isin(spectra.periods, needed))
+
+    def _check_measures(self, measures: Sequence[Measure]) -> None:
+        self._prior.check_measures(measures)
+        if self._spectra is None or self._joint:
+            return
+        recorded = self._used(self._spectra, measures).periods
+        remedy = 'Use conditioning = "joint" with correlation = "LothBaker2013", which draws on every period.'
+        for im in measures:
+            lacking = np.setdiff1d(im.periods, recorded)
+            problem = (
+                f"{self._spectra.sites.source}: conditioning {im} per period needs recordings at "
+                f"{', '.join(f'{period:.3g}' for period in lacking)} s, and there are none."
+            )
+            if len(lacking) == len(im.periods):
+                raise InputError(f"{problem} {remedy}")
+            if len(lacking):
+                warn(f"{problem} Those periods are the model's alone. {remedy}")
+
+    def _check(self, sites: Sites, measures: Sequence[Measure]) -> None:
+        self._check_measures(measures)
+        self._prior.check_sites(sites)
+
+    def _kriging(self, measures: Sequence[Measure]) -> Kriging:
+        if self._latest is None or self._latest.measures != tuple(measures):
+            recordings = Recordings.none()
+            if self._spectra is not None:
+                recordings = Recordings.of(self._used(self._spectra, measures), self._prior)
+            self._latest = Kriging(self._prior, recordings, measures, self._joint)
+        return self._latest
+
+    def _estimate(self, sites: Sites, measures: Sequence[Measure]) -> Estimate:
+        return self._kriging(measures).estimate(sites)
+
+    def _sampler(self, sites: Sites, measures: Sequence[Measure], estimate: Estimate) -> FieldSampler:
+        return FieldSampler(self._kriging(measures), sites, estimate.mean)

@@ -1,0 +1,78 @@
+"""What a ground-motion model is, and the coefficient tables that models share."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError
+from regionrisk.intensity import as_measure
+
+
+class Prediction(NamedTuple):
+    """ln SA in g, with its between-event and within-event standard deviations.
+
+    `mean` has the shape (site, period). So do `tau` and `phi`, or (period,) where they are the same at
+    every site.
+    """
+
+    mean: Array
+    tau: Array
+    phi: Array
+
+
+class GroundMotionModel(Protocol):
+    """A model of ln SA. Any object with these members can stand where a model's name does."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def requires(self) -> tuple[str, ...]:
+        """The inputs of `predict`.
+
+        `magnitude`, `rake` (None if unknown) and `hypo_depth` are numbers. `vs30`, `rjb`, `rrup`, `rx` and
+        `rhypo` have the shape (site, 1).
+        """
+
+    @property
+    def limits(self) -> Mapping[str, tuple[float, float]]:
+        """The range of each input that the model was fitted on. Beyond it there is a warning."""
+
+    @property
+    def period_range(self) -> tuple[float, float]:
+        """The shortest and longest period of SA. Beyond them there is an error."""
+
+    def predict(self, inputs: Mapping[str, Any], periods: Array) -> Prediction:
+        """Evaluate the model at `periods`, with PGA as 0."""
+
+
+def covers(model: GroundMotionModel, periods: Array) -> Array:
+    """Which of `periods` the model gives without extrapolation."""
+    low, high = model.period_range
+    return (periods == 0) | ((low <= periods) & (periods <= high))
+
+
+@cache
+def _table(file: str) -> tuple[Array, dict[str, Array]]:
+    table = pd.read_csv(Path(__file__).with_name(file), comment="#", index_col="im")
+    periods = pd.Series({name: im.periods[0] for name in table.index if (im := as_measure(name))})
+    periods = periods.sort_values()
+    return periods.to_numpy(), {name: column.to_numpy(float) for name, column in table.loc[periods.index].items()}
+
+
+def coefficients(file: str, periods: Array) -> SimpleNamespace:
+    """The columns of a table beside this module, interpolated linearly in ln T and never extrapolated."""
+    known, columns = _table(file)
+    spectral = periods > 0
+    if np.any(spectral & ((periods < known[1]) | (periods > known[-1]))):
+        raise InputError(f"{file} has coefficients for PGA and for {known[1]:g} to {known[-1]:g} s only.")
+    at, between = np.log(np.where(spectral, periods, 1)), np.log(known[1:])
+    return SimpleNamespace(
+        **{name: np.where(spectral, np.interp(at, between, column[1:]), column[0]) for name, column in columns.items()}
+    )

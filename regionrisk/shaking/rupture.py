@@ -1,0 +1,121 @@
+"""A rupture: its size, its mechanism and the planes that slipped."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError
+from regionrisk.shaking import distances
+from regionrisk.shaking.sites import WGS84
+from regionrisk.shaking.sphere import travel, wrap
+
+# Wells and Coppersmith (1994), BSSA 84:974, Table 2A: (a, b) of log10 km = a + b M,
+# for the subsurface length and the down-dip width.
+_SCALING = {
+    "strike-slip": ((-2.57, 0.62), (-0.76, 0.27)),
+    "reverse": ((-2.42, 0.58), (-1.61, 0.41)),
+    "normal": ((-1.88, 0.50), (-1.14, 0.35)),
+    "unknown": ((-2.44, 0.59), (-1.01, 0.32)),
+}
+
+
+def mechanism(rake: float | None, tolerance: float = 30.0) -> str:
+    """The style of faulting: strike-slip within `tolerance` degrees of horizontal slip."""
+    if rake is None:
+        return "unknown"
+    if min(abs(rake), 180 - abs(rake)) <= tolerance:
+        return "strike-slip"
+    return "reverse" if rake > 0 else "normal"
+
+
+def _check(name: str, value: object, low: float, high: float, unit: str) -> None:
+    values = np.asarray(value, float)
+    if not np.all((low <= values) & (values <= high)):
+        worst = values.flat[np.argmax(~((low <= values) & (values <= high)))]
+        raise InputError(f"the rupture's {name} is {worst:g}. Give it{unit} from {low:g} to {high:g}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Rupture:
+    """An earthquake's source.
+
+    `rake` is in degrees, or None if unknown. `hypocentre` is (lon, lat, depth in km). `planes` has the
+    shape (plane, 4, 3): the (lon, lat, depth) of the top edge's two ends, then of the bottom edge's in the
+    opposite direction. A plane need not be rectangular.
+    """
+
+    magnitude: float
+    rake: float | None
+    hypocentre: tuple[float, float, float]
+    planes: Array
+
+    def __post_init__(self) -> None:
+        planes = np.array(self.planes, float, ndmin=3)
+        if planes.shape[1:] != (4, 3) or not len(planes):
+            raise InputError("a rupture needs planes of four corners, each (lon, lat, depth).")
+        object.__setattr__(self, "planes", planes)
+        _check("magnitude", self.magnitude, 1, 10, "")
+        if self.rake is not None:
+            _check("rake", self.rake, -180, 360, " in degrees,")
+            object.__setattr__(self, "rake", self.rake - 360 if self.rake > 180 else self.rake)
+        lon, lat, depth = np.vstack([self.hypocentre, *planes]).T
+        _check("longitude", lon, -360, 360, " in degrees,")
+        _check("latitude", lat, -90, 90, " in degrees, after the longitude,")
+        _check("depth", depth, -9, 800, " in km,")
+
+    @classmethod
+    def from_hypocentre(
+        cls,
+        lon: float,
+        lat: float,
+        depth: float,
+        *,
+        strike: float,
+        dip: float,
+        magnitude: float,
+        rake: float | None = None,
+    ) -> "Rupture":
+        """A rectangle sized by Wells and Coppersmith (1994) and centred on the hypocentre.
+
+        It dips to the right of the strike, and slides down dip if it would stand above the ground.
+
+        >>> rupture = Rupture.from_hypocentre(13.42, 42.31, 8.2, strike=140, dip=50, magnitude=6.1, rake=-90)
+        >>> rupture.planes[0, :, 2].round(1)
+        array([ 4.4,  4.4, 12. , 12. ])
+        """
+        point = cls(magnitude, rake, (lon, lat, depth), np.tile([lon, lat, depth], (4, 1)))
+        _check("strike", strike, -180, 360, " in degrees,")
+        _check("dip", dip, 1, 90, " in degrees,")
+        length, width = (10 ** (a + b * magnitude) for a, b in _SCALING[mechanism(point.rake, 45)])
+        sin, cos = math.sin(math.radians(dip)), math.cos(math.radians(dip))
+        along = np.array([-0.5, 0.5, 0.5, -0.5]) * length
+        down = np.array([0, 0, 1, 1]) * width - min(width / 2, max(depth, 0) / sin)
+        azimuth = strike + np.degrees(np.arctan2(down * cos, along))
+        corners = *travel(lon, lat, azimuth, np.hypot(along, down * cos)), depth + down * sin
+        return cls(magnitude, rake, (lon, lat, depth), np.column_stack(corners))
+
+    @cached_property
+    def _pieces(self) -> Array:
+        return distances.short_pieces(self.planes)
+
+    def distance(self, kind: str, vectors: Array) -> Array:
+        """`rjb`, `rrup`, `rx` or `rhypo` in km, from surface points given as unit vectors."""
+        if kind == "rhypo":
+            return distances.rhypo(self.hypocentre, vectors)
+        if kind == "rrup":
+            return distances.rrup(self._pieces, vectors)
+        return {"rjb": distances.rjb, "rx": distances.rx}[kind](self.planes, vectors)
+
+    def outline(self) -> gpd.GeoDataFrame:
+        """One row, with the surface projection: a polygon, or a line if the rupture is vertical."""
+        lon, lat, depth = self.hypocentre
+        corners = np.stack([wrap(self.planes[..., 0], lon), self.planes[..., 1]], axis=-1)
+        shape = shapely.union_all(shapely.convex_hull(shapely.multipoints(corners)))
+        rake = np.nan if self.rake is None else float(self.rake)
+        row = {"magnitude": self.magnitude, "rake": rake, "lon": lon, "lat": lat, "depth": depth}
+        return gpd.GeoDataFrame([row], geometry=[shape], crs=WGS84)

@@ -1,0 +1,97 @@
+"""Sites: the positions and ground conditions of a GeoDataFrame's rows, as plain arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import Transformer
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, refuse_rows, require_columns, source_of
+from regionrisk.shaking.sphere import unit_vectors
+
+WGS84 = "EPSG:4326"
+VS30_RANGE = (30.0, 5000.0)  # m/s: anything outside is another unit, not a soil
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Longitude and latitude in WGS 84 degrees, and Vs30 in m/s. `source` names them in messages."""
+
+    lon: Array
+    lat: Array
+    vs30: Array
+    source: str = "the sites"
+
+    @classmethod
+    def of(cls, frame: "gpd.GeoDataFrame | Sites") -> "Sites":
+        """The sites of a table that has a `vs30` in every row."""
+        if isinstance(frame, Sites):
+            return frame
+        require_columns(frame, "vs30")
+        vs30 = vs30_of(frame)
+        refuse_rows(frame, np.isnan(vs30), "there is no vs30. Fill it in, or give a Vs30 raster or points.")
+        return cls(*locate(frame), vs30, source_of(frame, "the sites"))
+
+    @cached_property
+    def vectors(self) -> Array:
+        return unit_vectors(self.lon, self.lat)
+
+    def __len__(self) -> int:
+        return len(self.lon)
+
+    def __getitem__(self, rows: Array | slice) -> "Sites":
+        return Sites(self.lon[rows], self.lat[rows], self.vs30[rows], self.source)
+
+
+def numbers_of(frame: pd.DataFrame, column: str, default: float = np.nan) -> Array:
+    """A column as floats, NaN where blank, or `default` throughout if there is no such column."""
+    if column not in frame:
+        return np.full(len(frame), default)
+    values = pd.to_numeric(frame[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    bad = ~np.isfinite(values) & frame[column].notna().to_numpy()
+    refuse_rows(frame, bad, f"{column} is not a finite number. Correct it or leave it blank.")
+    return values
+
+
+def vs30_of(frame: pd.DataFrame) -> Array:
+    """Each row's Vs30, NaN where it is blank, zero or negative."""
+    vs30 = numbers_of(frame, "vs30")
+    vs30 = np.where(vs30 > 0, vs30, np.nan)
+    low, high = VS30_RANGE
+    refuse_rows(frame, (vs30 < low) | (vs30 > high), f"vs30 is outside {low:g} to {high:g}. Give it in m/s.")
+    return vs30
+
+
+def require_geometry(frame: gpd.GeoDataFrame) -> None:
+    """Insist on a geometry in every row, and on a CRS that the coordinates can be in."""
+    if not isinstance(frame, gpd.GeoDataFrame) or frame.active_geometry_name is None:
+        raise InputError(f"{source_of(frame)}: there is no geometry. Pass a GeoDataFrame.")
+    if frame.crs is None or not (frame.crs.is_geographic or frame.crs.is_projected):
+        raise InputError(
+            f'{source_of(frame)}: there is no CRS. State it: crs = "EPSG:4326" for longitude and '
+            "latitude, or set_crs() on a GeoDataFrame."
+        )
+    west, south, east, north = shapely.bounds(frame.geometry.to_numpy()).T
+    refuse_rows(frame, ~np.isfinite(west + south), "there is no location. Give one, or remove the row.")
+    if frame.crs.is_geographic:
+        x, y = np.maximum(-west, east), np.maximum(-south, north)
+        metres = 'the coordinates are too large for degrees. If they are metres, state their CRS: crs = "EPSG:..."'
+        refuse_rows(frame, np.maximum(x, y) > 360, metres + ".")
+        refuse_rows(frame, y > 90, "the latitude is beyond 90 degrees. Are longitude and latitude swapped?")
+
+
+def locate(frame: gpd.GeoDataFrame) -> tuple[Array, Array]:
+    """The WGS 84 longitude and latitude of each row: its point, or the centroid of its footprint."""
+    require_geometry(frame)
+    shapes = frame.geometry.to_numpy()
+    if shapely.get_type_id(shapes).any():
+        shapes = shapely.centroid(shapes)
+    lon, lat = shapely.get_coordinates(shapes).T
+    if frame.crs != WGS84:
+        lon, lat = Transformer.from_crs(frame.crs, WGS84, always_xy=True).transform(lon.copy(), lat.copy())
+        refuse_rows(frame, ~np.isfinite(lon + lat), f"the point is not in {frame.crs.name}. Check the CRS.")
+    return np.asarray(lon), np.asarray(lat)

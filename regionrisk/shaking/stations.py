@@ -1,0 +1,164 @@
+"""Station tables, and the residuals that their recordings leave against a model.
+
+A station table is a GeoDataFrame with `vs30` and a column in g for each recorded measure, named as the
+measure is: `PGA`, `SA(0.3)`. `SA(0.3)_LN_SIGMA` gives that recording's noise.
+"""
+
+from dataclasses import dataclass, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, name_rows, source_of, warn
+from regionrisk.intensity import as_measure
+from regionrisk.shaking.prior import Prior
+from regionrisk.shaking.sites import Sites, numbers_of
+from regionrisk.shaking.sphere import distinct
+
+SIGMA_SUFFIX = "_LN_SIGMA"
+LEAST_NOISE = 0.01
+MOST_SPARSE = 12  # a station with more periods than this has a spectrum, which is interpolated
+WIDEST_GAP = 2.0  # the largest ratio of two periods that a spectrum is interpolated between
+_UNIT_HINT = 'Check the stations\' units: "g", "%g", "m/s2", "cm/s2" or "ln g".'
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """ln SA and its noise at each (station, period), NaN where there is no recording."""
+
+    sites: Sites
+    periods: Array
+    ln_sa: Array
+    noise: Array
+
+    @classmethod
+    def of(cls, stations: gpd.GeoDataFrame) -> "Spectra":
+        """Take the recordings from a station table. A value of zero or less is missing."""
+        named = {column: im for column in stations if (im := as_measure(column)) and len(im.periods) == 1}
+        columns = sorted(named, key=lambda column: named[column].periods)
+        if not columns or len(set(named.values())) < len(named):
+            raise InputError(
+                f"{source_of(stations, 'the stations')}: give one column for each recorded measure, named "
+                f'like PGA or SA(0.3), or map it: columns = {{ PGA = "..." }}. Found: {columns or "none"}.'
+            )
+        sa = np.column_stack([numbers_of(stations, column) for column in columns])
+        noise = np.column_stack([numbers_of(stations, column + SIGMA_SUFFIX) for column in columns])
+        periods = np.array([named[column].periods[0] for column in columns])
+        sites = replace(Sites.of(stations), source=source_of(stations, "the stations"))
+        return cls(sites, periods, np.log(np.where(sa > 0, sa, np.nan)), np.fmax(noise, LEAST_NOISE))
+
+    @property
+    def recorded(self) -> Array:
+        return ~np.isnan(self.ln_sa)
+
+    @property
+    def dense(self) -> Array:
+        return self.recorded.sum(axis=1) > MOST_SPARSE
+
+    def keep(self, periods: Array) -> "Spectra":
+        """Only the periods where the mask is true."""
+        return Spectra(self.sites, self.periods[periods], self.ln_sa[:, periods], self.noise[:, periods])
+
+    def reduced_to(self, needed: Array) -> "Spectra":
+        """Interpolate dense spectra log-log to the `needed` periods, and keep sparse ones as recorded.
+
+        For a period beyond a spectrum's ends or in a wide gap, the recorded periods beside it are kept.
+        """
+        periods = np.union1d(self.periods, needed)
+        values = np.full((2, len(self.sites), len(periods)), np.nan)
+        values[:, :, np.searchsorted(periods, self.periods)] = self.ln_sa, self.noise
+        for station in np.flatnonzero(self.dense):
+            own = values[:, station].copy()
+            have = np.flatnonzero(~np.isnan(own[0]))
+            values[:, station] = np.nan
+            for at in np.searchsorted(periods, needed):
+                beside = np.union1d(have[have <= at][-1:], have[have >= at][:1])
+                if len(beside) == 2 and periods[beside[1]] <= WIDEST_GAP * periods[beside[0]]:
+                    ln_t = np.log(periods[beside])
+                    values[:, station, at] = [np.interp(np.log(periods[at]), ln_t, v) for v in own[:, beside]]
+                else:
+                    values[:, station, beside] = own[:, beside]
+        return Spectra(self.sites, periods, *values).keep(~np.isnan(values[0]).all(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Recordings:
+    """One entry for each recorded period at each distinct station point.
+
+    `point` indexes `vectors`. `residual` is the recorded ln SA less the model's mean.
+    """
+
+    vectors: Array
+    point: Array
+    period: Array
+    residual: Array
+    tau: Array
+    phi: Array
+    noise: Array
+
+    @classmethod
+    def none(cls) -> "Recordings":
+        return cls(np.empty((0, 3)), np.empty(0, int), *np.empty((5, 0)))
+
+    @classmethod
+    def of(cls, spectra: Spectra, prior: Prior) -> "Recordings":
+        """Stations at one point are merged: their residuals are averaged, weighted by 1 / noise**2."""
+        first, point = distinct(spectra.sites.vectors)
+        mean, tau, phi = np.broadcast_arrays(*prior.predict(spectra.sites, spectra.periods))
+        station, period = np.nonzero(spectra.recorded)
+        values = np.stack([spectra.ln_sa - mean, tau, phi, np.ones_like(mean)], axis=-1) / spectra.noise[..., None] ** 2
+        sums = pd.DataFrame(values[station, period]).groupby([point[station], spectra.periods[period]]).sum()
+        *weighted, weight = sums.to_numpy().T
+        residual, tau, phi = np.array(weighted) / weight
+        at, periods = (sums.index.get_level_values(level).to_numpy() for level in (0, 1))
+        noise = np.maximum(weight**-0.5, LEAST_NOISE)
+        return cls(spectra.sites.vectors[first], at, periods, residual, tau, phi, noise)
+
+    def __len__(self) -> int:
+        return len(self.point)
+
+
+def usable_spectra(stations: gpd.GeoDataFrame, prior: Prior) -> Spectra:
+    """The recordings that the prior can be conditioned on, with a warning for each kind that it cannot."""
+    spectra = Spectra.of(stations)
+    source = spectra.sites.source
+    covered = prior.covers(spectra.periods)
+    if not covered.all() and not spectra.dense.any():
+        periods = ", ".join(f"{period:g}" for period in spectra.periods[~covered])
+        warn(f"{source}: the recordings at {periods} s are outside the model's periods, and are not used.")
+    spectra = spectra.keep(covered)
+    usable = spectra.recorded.any(axis=1) & prior.check_sites(spectra.sites)
+    if not usable.any():
+        raise InputError(
+            f"{source}: no station has a usable recording within the range of {prior.model.name}. "
+            f"{_UNIT_HINT} For the model's shaking alone, leave the stations out."
+        )
+    _check_level(spectra, prior, usable)
+    if (gaps := ~spectra.recorded.all(axis=1)).any():
+        warn(f"{name_rows(stations, gaps)}: some values are missing, zero or negative. Only those are left out.")
+    _, point = distinct(spectra.sites.vectors)
+    if (shared := np.bincount(point)[point] > 1).any():
+        warn(f"{name_rows(stations, shared)}: stations at one point are merged by a weighted geometric mean.")
+    return spectra
+
+
+def _check_level(spectra: Spectra, prior: Prior, usable: Array) -> None:
+    """Catch recordings in the wrong unit, by an overall level that no earthquake would have."""
+    mean, tau, phi = prior.predict(spectra.sites[usable], spectra.periods)
+    offset = float(np.median(np.nanmean(spectra.ln_sa[usable] - mean, axis=1)))
+    sigmas = abs(offset) / np.sqrt(np.mean(tau**2) + np.mean(phi**2) / usable.sum())
+    if sigmas < 3:
+        return
+    factors = {"m/s2": 9.81, "%g": 100, "cm/s2": 981}
+    likely = min(factors, key=lambda unit: abs(np.log(factors[unit]) - offset))
+    message = (
+        f"{spectra.sites.source}: the recordings are {np.exp(offset):.3g} times what {prior.model.name} "
+        f"expects, an event term {sigmas:.1f} standard deviations out. {_UNIT_HINT} "
+        + (f'They may be in "{likely}". ' if offset > 0 else "")
+        + "Check the magnitude too."
+    )
+    if sigmas > 4:
+        raise InputError(message)
+    warn(message)
