@@ -1,0 +1,87 @@
+"""Timing whole processes and single calls."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+class Row(NamedTuple):
+    """One line of the table. `met` is None where there is no target, or nothing was measured."""
+
+    case: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+class Usage(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
+def seconds(call: Callable[[], object], repeats: int = 3) -> float:
+    """The median wall time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+@cache
+def floor() -> float:
+    """The time that one core takes to draw 56,410,000 float32 normals."""
+    return seconds(lambda: np.random.default_rng(0).standard_normal(56_410_000, np.float32), 5)
+
+
+# A child's peak memory starts from its parent's, so a bare interpreter stands between this process and it.
+_LAUNCHER = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=sys.stderr).pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def process(*words: object, repeats: int = 3, env: Mapping[str, str] | None = None) -> Usage:
+    """The median wall time and the greatest peak memory of a whole process."""
+    runs = []
+    for _ in range(repeats):
+        command = [sys.executable, "-c", _LAUNCHER, *map(str, words)]
+        done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, **(env or {})})
+        if done.returncode:
+            raise RuntimeError(f"{words} failed:\n{done.stderr[-3000:]}")
+        runs.append(Usage(*map(float, done.stdout.split())))
+    return Usage(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs))
+
+
+@cache
+def _compile() -> None:
+    with tempfile.TemporaryDirectory() as out:
+        process(sys.executable, "-m", "regionrisk", "demo", "--out", out, repeats=1)
+
+
+def job(command: str, file: Path, repeats: int = 3) -> Usage:
+    """A whole run of regionrisk, with its compiled code cached."""
+    _compile()
+    with tempfile.TemporaryDirectory() as out:
+        return process(sys.executable, "-m", "regionrisk", command, file, "--out", out, "--overwrite", repeats=repeats)
+
+
+def against_floor(case: str, usage: Usage, floors: float, gigabytes: float) -> Row:
+    ratio = usage.seconds / floor()
+    measured = f"{usage.seconds:.1f} s = {ratio:.1f} floors, {usage.gigabytes:.2f} GB"
+    return Row(case, measured, f"{floors:g} floors, {gigabytes:g} GB", ratio <= floors and usage.gigabytes <= gigabytes)

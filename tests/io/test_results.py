@@ -1,0 +1,63 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from regionrisk.io.results import staged, write_summary
+from tests.support import refuses
+
+
+def publish(out, files, overwrite=True):
+    with staged(out, overwrite) as folder:
+        for name, text in files.items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_text(text)
+        write_summary(folder, {})
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): path.is_file() and path.read_text() for path in folder.rglob("*")}
+
+
+def test_overwriting_needs_the_flag_and_touches_only_earlier_results(tmp_path):
+    publish(tmp_path, {"a.csv": "old", "maps/b.tif": "old"})
+    (tmp_path / "mine.txt").write_text("mine")
+    with refuses("--overwrite"):
+        publish(tmp_path, {"a.csv": "new"}, overwrite=False)
+    with refuses("mine.txt would be replaced"):
+        publish(tmp_path, {"mine.txt": "new"})
+    publish(tmp_path, {"a.csv": "new"})
+    assert contents(tmp_path) | {"summary.json": ""} == {"a.csv": "new", "mine.txt": "mine", "summary.json": ""}
+
+
+def test_a_summary_cannot_claim_files_outside_its_folder(tmp_path):
+    (tmp_path / "mine.txt").write_text("mine")
+    publish(tmp_path / "out", {})
+    (tmp_path / "out/summary.json").write_text(
+        json.dumps({"format_version": 1, "files": ["../mine.txt", "summary.json"]})
+    )
+    publish(tmp_path / "out", {})
+    assert (tmp_path / "mine.txt").read_text() == "mine"
+
+
+def test_a_failure_while_writing_leaves_nothing(tmp_path):
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path / "deep" / "out", False) as folder:
+        (folder / "a.csv").write_text("half")
+        raise KeyboardInterrupt
+    assert contents(tmp_path) == {}
+
+
+@pytest.mark.parametrize("failing", range(6))
+def test_a_failure_at_any_move_restores_the_earlier_results(tmp_path, monkeypatch, failing):
+    publish(tmp_path, {"a.csv": "old", "b.csv": "old"})
+    before, moves, replace = contents(tmp_path), iter(range(99)), Path.replace
+
+    def flaky(source, target):
+        if next(moves) == failing:
+            raise OSError("no space left")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", flaky)
+    with pytest.raises(OSError, match="no space"):
+        publish(tmp_path, {"a.csv": "new", "c.csv": "new"})
+    assert contents(tmp_path) == before
