@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measure import SHARED, floor
 
-NAMES = ("scenario",)
+NAMES = ("scenario", "fitting", "coverage")
 
 
 def hardware() -> str:

@@ -1,16 +1,33 @@
 from .blocks import execution as execution
 from .errors import InputError as InputError
 from .errors import RegionriskWarning as RegionriskWarning
-from .fragility.curves import FragilitySet as FragilitySet
+from .fragility.compare import compare_fragility as compare_fragility
+from .fragility.curves import Lognormal as Lognormal
 from .fragility.curves import LognormalCurves as LognormalCurves
+from .fragility.curves import TabulatedCurves as TabulatedCurves
+from .fragility.fitting.cloud import fit_cloud as fit_cloud
+from .fragility.fitting.empirical import compare_measures as compare_measures
+from .fragility.fitting.empirical import fit_empirical as fit_empirical
+from .fragility.fitting.records import record_intensity as record_intensity
+from .fragility.fitting.result import Fit as Fit
+from .fragility.fitting.statistics import failure_rates as failure_rates
+from .fragility.fitting.statistics import resample_statistics as resample_statistics
+from .fragility.fitting.stripes import fit_stripes as fit_stripes
+from .fragility.fitting.taxonomy import combine_buildings as combine_buildings
 from .fragility.published import builtin_fragility as builtin_fragility
+from .fragility.sets import FragilitySet as FragilitySet
+from .hazard.curves import HazardCurves as HazardCurves
 from .intensity import Measure as Measure
 from .inventory.attach import attach_shaking as attach_shaking
+from .inventory.grades import damage_scales as damage_scales
 from .inventory.grid import Grid as Grid
 from .inventory.grid import shaking_map as shaking_map
 from .inventory.vs30 import attach_vs30 as attach_vs30
+from .io.analyses import read_analyses as read_analyses
+from .io.analyses import read_spectra as read_spectra
 from .io.fragility import read_fragility as read_fragility
 from .io.fragility import read_ratios as read_ratios
+from .io.hazard import read_hazard as read_hazard
 from .io.inventory import read_buildings as read_buildings
 from .io.inventory import read_vs30 as read_vs30
 from .io.inventory import read_zones as read_zones
@@ -26,5 +43,6 @@ from .shaking.conditioning import condition as condition
 from .shaking.models.base import GroundMotionModel as GroundMotionModel
 from .shaking.models.base import Prediction as Prediction
 from .shaking.rupture import Rupture as Rupture
+from .shaking.sequence import envelope as envelope
 
 __version__: str

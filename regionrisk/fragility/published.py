@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from regionrisk.errors import choose
-from regionrisk.fragility.curves import FragilitySet
+from regionrisk.fragility.sets import FragilitySet
 
 
 def builtin_tables() -> dict[str, pd.DataFrame]:
-    files = sorted(Path(__file__).with_name("sets").glob("*.csv"))
+    files = sorted(Path(__file__).with_name("tables").glob("*.csv"))
     return dict(list(pd.concat(pd.read_csv(file, comment="#") for file in files).groupby("set", sort=False)))
 
 

@@ -28,7 +28,7 @@ def amounts_of(buildings: pd.DataFrame, column: str) -> Array:
 
 def counts_of(buildings: pd.DataFrame) -> Array:
     """The number of buildings in each row: `count`, or 1 if there is no such column."""
-    return amounts_of(buildings, "count") if "count" in buildings else np.ones(len(buildings))
+    return amounts_of(buildings, "count") if "count" in buildings else numbers_of(buildings, "count", 1.0)
 
 
 def classes_of(buildings: pd.DataFrame) -> tuple[Array, list[str]]:

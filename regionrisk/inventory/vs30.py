@@ -1,6 +1,7 @@
 """Filling in Vs30 from a number, from points or from a raster."""
 
 from collections.abc import Callable
+from os import PathLike
 from typing import TypeAlias
 
 import geopandas as gpd
@@ -34,6 +35,8 @@ def vs30_at(source: Vs30Source, lon: Array, lat: Array) -> Array:
     """Vs30 in m/s at some points, NaN where the source has none."""
     if isinstance(source, gpd.GeoDataFrame):
         source = NearestVs30(source)
+    if isinstance(source, str | PathLike):
+        raise InputError(f"Vs30 is given as the path {source}. Open it with read_vs30 first.")
     vs30 = np.asarray(source(lon, lat), float) if callable(source) else np.full(len(lon), float(source))
     low, high = VS30_RANGE
     if (absurd := (vs30 > 0) & ((vs30 < low) | (vs30 > high))).any():

@@ -43,7 +43,7 @@ def read_delimited(path: Path, recognise: Recognise, encoding: str | None = None
     if frame is None:
         frame = _any_rows(path, body, separator, len(header), above)
     frame.columns = header
-    frame.attrs["separator"] = separator
+    frame.attrs = {"separator": separator, "preamble": "\n".join(head.split("\n", above)[: above - 1])}
     return frame.rename_axis("line")
 
 

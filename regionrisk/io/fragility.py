@@ -4,22 +4,22 @@ from collections.abc import Sequence
 from typing import Unpack
 
 from regionrisk.errors import InputError, blame, refuse_rows, require_columns
-from regionrisk.fragility.curves import FragilitySet
+from regionrisk.fragility.sets import KEYS, FragilitySet
 from regionrisk.intensity import to_g
 from regionrisk.io.files import FilePath
 from regionrisk.io.tables import Schema, Table, TableOptions, read_table
 
-_CURVES = Schema(text=("taxonomy", "im", "damage_state"), numbers=("median", "beta"), has_units=True)
+_CURVES = Schema(text=(*KEYS, "status"), numbers=("median", "beta", "level", "probability"), has_units=True)
 _RATIOS = Schema(text=("taxonomy", "damage_state"), numbers=("ratio",), aliases={"ratio": ("loss_ratio",)})
 
 
 def read_fragility(file: FilePath, *, name: str | None = None, **options: Unpack[TableOptions]) -> FragilitySet:
-    """Read the columns taxonomy, im, damage_state, median and beta, with damage states in rising order."""
+    """Read the columns taxonomy, im and damage_state, with median and beta or with level and probability."""
     table = Table(file, **options)
     curves = read_table(table, _CURVES)
-    require_columns(curves, "median")
     with blame(file):
-        curves["median"] = to_g(curves["median"].to_numpy(float), table.units or "g")
+        for column in {"median", "level"} & set(curves):
+            curves[column] = to_g(curves[column].to_numpy(float), table.units or "g")
     return FragilitySet.from_frame(curves, name)
 
 

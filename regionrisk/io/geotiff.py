@@ -33,6 +33,8 @@ class RasterLookup:
                 rasterio.open(self._path) as raster,
             ):
                 own = raster.crs and CRS.from_user_input(raster.crs)
+                if raster.colorinterp[0].name in ("red", "palette"):
+                    raise InputError(f"{file}: this raster holds colours, not values. Export the raw data.")
             given = None if crs is None else CRS.from_user_input(crs)
         except (RasterioError, NotGeoreferencedWarning, CRSError) as error:
             raise InputError(f"{file}: cannot be read as a map ({error}). Give a georeferenced raster.") from None

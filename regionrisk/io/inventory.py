@@ -15,7 +15,9 @@ from regionrisk.io.tables import Schema, Table, TableOptions, finished
 from regionrisk.shaking.sites import vs30_of
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".grd", ".nc", ".img", ".bil")
-_BUILDINGS = Schema(text=("id", "taxonomy"), numbers=("vs30", "value", "count"), free=("damage",))
+_BUILDINGS = Schema(
+    text=("id", "taxonomy"), numbers=("vs30", "value", "count"), free=("damage",), aliases={"count": ("value-number",)}
+)
 
 
 def read_buildings(file: FilePath, **options: Unpack[TableOptions]) -> gpd.GeoDataFrame:
@@ -27,6 +29,10 @@ def read_buildings(file: FilePath, **options: Unpack[TableOptions]) -> gpd.GeoDa
     vs30_of(buildings)
     for column in {"value", "count"} & set(buildings):
         refuse_rows(buildings, buildings[column] < 0, f"{column} is negative. Give zero or more.")
+    if "count" not in buildings and (hints := [c for c in buildings if c.casefold() in ("number", "buildings")]):
+        warn(
+            f'{file}: each row counts as one building. If {hints[0]} is their number, give columns = {{ count = "{hints[0]}" }}.'
+        )
     if "id" not in buildings:
         buildings.insert(0, "id", np.arange(len(buildings)).astype(str))
     elif (repeated := buildings["id"].duplicated() & buildings["id"].notna()).any():

@@ -47,6 +47,8 @@ def to_numbers(frame: pd.DataFrame, column: str) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return values.astype(float)
     text, mark = values.astype("str"), frame.attrs.get("decimal")
+    if mark == "." and frame.attrs.get("separator") == ";" and column in ("value", "count"):
+        mark = None  # such files often mix coordinates from a GIS with sums typed as 748.000
     numbers = _cast(text, pa.float64()) if mark == "." else None
     if numbers is None:
         text = text.mask(text.str.lower().isin(BLANKS)).str.replace("\u2212", "-")

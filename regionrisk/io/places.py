@@ -36,9 +36,11 @@ def read_places(table: Table, schema: Schema) -> gpd.GeoDataFrame:
         frame = frame.set_crs(crs, allow_override=True) if crs else frame
     else:
         shapes = _shapes(frame)
-        frame = gpd.GeoDataFrame(
-            pd.DataFrame(frame).drop(columns="wkt", errors="ignore"), geometry=shapes, crs=crs or WGS84
-        )
+        if "wkt" in frame:
+            frame = (
+                frame.drop(columns="wkt") if _is_wkt(frame["wkt"]) else frame.rename(columns={"wkt": "geometry_input"})
+            )
+        frame = gpd.GeoDataFrame(frame, geometry=shapes, crs=crs or WGS84)
         if not frame.crs.is_geographic:  # they are not longitudes and latitudes
             frame = frame.rename(columns={old: new for old, new in (("lon", "x"), ("lat", "y")) if new not in frame})
     frame.attrs = attrs
@@ -51,8 +53,12 @@ def _is_geojson(table: Table) -> bool:
     return str(table.file).lower().endswith("json")
 
 
+def _is_wkt(text: pd.Series) -> bool:
+    return bool(text.head(100).str.contains("(", regex=False).any())
+
+
 def _shapes(frame: pd.DataFrame) -> gpd.array.GeometryArray:
-    if "wkt" in frame:
+    if "wkt" in frame and not ("lon" in frame and "lat" in frame and not _is_wkt(frame["wkt"])):
         shapes = shapely.from_wkt(frame["wkt"].to_numpy(object, na_value=None), on_invalid="ignore")
         refuse_rows(frame, shapely.is_missing(shapes), "the geometry is blank or not valid WKT. Correct it.")
         return gpd.array.from_shapely(shapes)

@@ -1,6 +1,5 @@
 """Reading station recordings from a table."""
 
-import re
 from typing import Unpack
 
 import geopandas as gpd
@@ -12,20 +11,10 @@ from regionrisk.io.files import FilePath
 from regionrisk.io.places import read_places
 from regionrisk.io.tables import Schema, Table, TableOptions, finished
 from regionrisk.shaking.sites import vs30_of
-from regionrisk.shaking.stations import SIGMA_SUFFIX
-
-
-def _recording_name(column: str) -> str | None:
-    """Our name for `PGA`, `SA(0.3)_VALUE` or `SA(0.3)_LN_SIGMA`, in any letter case."""
-    name, suffix = re.split(r"(?:[_ ](value|ln[_ ]sigma))?\Z", column.strip(), maxsplit=1, flags=re.IGNORECASE)[:2]
-    im = as_measure(name)
-    if im is None or len(im.periods) > 1:
-        return None
-    return im.name + (SIGMA_SUFFIX if suffix and suffix.lower() != "value" else "")
-
+from regionrisk.shaking.stations import recording_name
 
 _STATIONS = Schema(
-    text=("id",), numbers=("vs30",), aliases={"id": ("station_id",)}, pattern=_recording_name, has_units=True
+    text=("id",), numbers=("vs30",), aliases={"id": ("station_id",)}, pattern=recording_name, has_units=True
 )
 
 
@@ -37,7 +26,7 @@ def read_stations(file: FilePath, **options: Unpack[TableOptions]) -> gpd.GeoDat
     table = Table(file, **options)
     stations = read_places(table, _STATIONS)
     vs30_of(stations)
-    columns = [column for column in stations if _recording_name(column) == column and as_measure(column)]
+    columns = [column for column in stations if recording_name(column) == column and as_measure(column)]
     values = stations[columns].to_numpy(float)
     with blame(file):
         in_g = to_g(values, table.units or "g")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from regionrisk.errors import InputError, listing, suggest, warn
+from regionrisk.io.csv import unguarded
 from regionrisk.io.delimited import read_delimited
 from regionrisk.io.files import FilePath, existing
 from regionrisk.io.numbers import as_typed, decimal_mark, to_numbers
@@ -111,9 +112,14 @@ def read_table(table: Table, schema: Schema) -> pd.DataFrame:
     else:
         frame = read_vector(path, table.layer, table.encoding)
     schema = schema if isinstance(frame, gpd.GeoDataFrame) else flat
-    separator = frame.attrs.get("separator", ",")
+    separator, preamble = frame.attrs.get("separator", ","), frame.attrs.get("preamble", "")
     frame = _tidy(frame, source, is_text)
-    frame.attrs = {"source": source, "decimal": decimal_mark(frame, separator) if is_text else None}
+    frame.attrs = {
+        "source": source,
+        "separator": separator,
+        "preamble": preamble,
+        "decimal": decimal_mark(frame, separator) if is_text else None,
+    }
 
     theirs = _own_columns(frame, table, schema)
     for key, wanted in table.where.items():
@@ -123,7 +129,7 @@ def read_table(table: Table, schema: Schema) -> pd.DataFrame:
     frame = _renamed(frame, theirs)
     for column in frame:
         if column in schema.text:
-            frame[column] = _as_text(frame[column])
+            frame[column] = unguarded(_as_text(frame[column]))
         elif column in theirs and column not in schema.free:
             frame[column] = to_numbers(frame, column)
         elif is_text:

@@ -50,10 +50,20 @@ def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None
     """Write each table as a layer. Columns that the format reserves, or cannot tell apart, are renamed."""
     for name, frame in layers.items():
         frame = make_room(frame, ["fid", "geom"], keep=[frame.active_geometry_name])
-        mixed = [column for column in frame if frame[column].dtype == object]
-        frame = frame.astype(dict.fromkeys(mixed, "str"))
+        frame = frame.assign(
+            **{str(column): _storable(frame[column]) for column in frame.columns.drop(frame.active_geometry_name)}
+        )
         try:
             # Version 1.2 opens without a warning in the QGIS releases that are still in use.
             pyogrio.write_dataframe(frame, path, layer=name, use_arrow=True, dataset_options={"VERSION": "1.2"})
         except (DataSourceError, DataLayerError) as error:
             raise OSError(f"{path.name} could not be written: {error}") from error
+
+
+def _storable(values: pd.Series) -> pd.Series:
+    """A column in a type that GIS formats have: anything else becomes text."""
+    if isinstance(values.dtype, gpd.array.GeometryDtype):
+        return gpd.GeoSeries(values).to_wkt(rounding_precision=-1).astype("str")
+    if values.dtype.kind in "biufM" or pd.api.types.infer_dtype(values) in ("bytes", "date"):
+        return values
+    return values.astype("str")

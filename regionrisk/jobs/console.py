@@ -58,6 +58,15 @@ def summary_in_words(summary: dict[str, Any], out: Path) -> str:
         width = max(map(len, summary["damage_states"]))
         for state, mean, low, high in zip(*columns, strict=True):
             lines.append(f"  {state:<{width}} {mean:>11,.0f}   (90% range {low:,.0f} to {high:,.0f})")
+    for row in summary.get("fragility", [])[:40]:
+        curve = row["status"].partition(":")[0] if row["median"] is None else f"median {row['median']:.3g} g"
+        spread = f", beta {row['beta']:.3g}" if row["beta"] else ""
+        interval = (
+            f"   (90% for the median: {row['median_q05']:.3g} to {row['median_q95']:.3g})"
+            if row.get("median_q95")
+            else ""
+        )
+        lines.append(f"  {row['taxonomy']} {row['damage_state']}, {row['im']}: {curve}{spread}{interval}")
     if loss := summary.get("loss"):
         lines.append(f"Mean loss: {loss['mean']:,.0f}   (90% range {loss['q05']:,.0f} to {loss['q95']:,.0f})")
     return "\n".join([*lines, f"Results in {out}: {', '.join(summary['files'])}"])

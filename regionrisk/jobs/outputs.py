@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from regionrisk.arrays import Array
 from regionrisk.intensity import Measure
@@ -14,23 +15,32 @@ from regionrisk.inventory.attach import ShakenBuildings
 from regionrisk.inventory.grid import Grid, shaking_on
 from regionrisk.io.geotiff import write_geotiff
 from regionrisk.jobs.study import Study
-from regionrisk.shaking.sites import Sites
+from regionrisk.shaking.columns import with_columns
+from regionrisk.shaking.conditioning import ConditionedShaking
+from regionrisk.shaking.sites import WGS84, Sites
 
 GEOPACKAGE = "results.gpkg"
 Layers = dict[str, gpd.GeoDataFrame]
 
 
 def earthquake_outputs(study: Study, measures: Sequence[Measure]) -> tuple[Layers, dict[str, Any]]:
-    """The `ruptures` and `stations` layers, and the summary's account of the earthquake."""
-    shaking = study.shaking
-    earthquake, account = shaking.earthquake, shaking.describe()
-    layers = {"ruptures": earthquake.rupture.outline().assign(name=earthquake.name)}
-    if earthquake.stations is not None:
-        shown = [*measures, *shaking.recorded_measures(measures)]
-        layers["stations"] = shaking.station_predictions(shown)
-        account["stations_used"] = int(layers["stations"]["status"].str.startswith("used").sum())
-        account["event_terms"] = shaking.event_terms(shown).to_dict("index")
-    return layers, {"ims": [im.name for im in measures], "earthquakes": [account]}
+    """The `ruptures` and `stations` layers, and the summary's account of each earthquake."""
+    parts: dict[str, list[gpd.GeoDataFrame]] = {}
+    accounts = []
+    for shock in study.shaking.shocks:
+        accounts.append(account := shock.describe())
+        if not isinstance(shock, ConditionedShaking):
+            continue
+        earthquake = shock.earthquake
+        parts.setdefault("ruptures", []).append(earthquake.rupture.outline().assign(name=earthquake.name))
+        if earthquake.stations is not None:
+            shown = [*measures, *shock.recorded_measures(measures)]
+            stations = with_columns(shock.station_predictions(shown), {"earthquake": earthquake.name})
+            parts.setdefault("stations", []).append(stations.to_crs(WGS84))
+            account["stations_used"] = int(stations["status"].str.startswith("used").sum())
+            account["event_terms"] = shock.event_terms(shown).to_dict("index")
+    layers = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    return layers, {"ims": [im.name for im in measures], "earthquakes": accounts}
 
 
 def _provenance(study: Study) -> dict[str, str]:

@@ -15,7 +15,7 @@ from regionrisk.io.results import staged, write_summary
 from regionrisk.jobs.study import Study
 
 # Each has a module with prepare(study), which reads and checks, and run(study, folder), which gives the summary.
-COMMANDS = ("shaking", "scenario")
+COMMANDS = ("shaking", "scenario", "fit")
 
 
 def _runner(command: str) -> Any:
@@ -57,12 +57,15 @@ def run_job(command: str, job: FilePath, out: FilePath = "results", *, overwrite
         return _run(command, Path(job), folder)
 
 
-def check_job(job: FilePath) -> list[str]:
+def check_job(file: FilePath) -> list[str]:
     """Read and check every input of a job, and compute nothing. Returns the commands that it serves."""
     with _noting_warnings():
-        study = Study(Path(job))
-        commands = ["scenario", "shaking"] if study.job.fragility or study.job.loss else ["shaking"]
-        _runner(commands[0]).prepare(study)
+        study = Study(Path(file))
+        job = study.job
+        serves = {"scenario": job.earthquakes and (job.fragility or job.loss), "fit": job.fit}
+        commands = [command for command, served in serves.items() if served] or ["shaking"]
+        for command in commands:
+            _runner(command).prepare(study)
         _ = study.zones
     return commands
 

@@ -1,6 +1,8 @@
 """The job file's keys. Unknown keys, and values of the wrong type, are errors."""
 
 import os
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,6 +13,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    GetPydanticSchema,
     Tag,
     ValidationInfo,
     model_validator,
@@ -81,20 +84,24 @@ class Hypocentre(Section):
     dip: float
 
 
-# Where a value has two forms, its type picks one, so that only that form's errors are shown.
-Speed = Annotated[float, Field(ge=30, le=5000)]
+def _form(value: Any) -> str:
+    return {"dict": "<table>", "list": "<list>", "str": "<text>"}.get(type(value).__name__, "<number>")
+
+
+def forms(**types: Any) -> GetPydanticSchema:
+    """For a key with several forms: the value's own form picks its type, so only that type's errors are shown."""
+    tagged = reduce(or_, (Annotated[kind, Tag(f"<{form}>")] for form, kind in types.items()))
+    choice = Discriminator(_form, custom_error_type="form", custom_error_message=f"it should be a {' or '.join(types)}")
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(Annotated[tagged, choice]))
+
+
+Positive = Annotated[float, Field(gt=0)]
 Vs30 = Annotated[
-    Annotated[Speed, Tag("<value>")] | Annotated[PointFile, Tag("<file>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, str | dict) else "<value>"),
+    float | PointFile, forms(number=Annotated[float, Field(ge=30, le=5000)], text=PointFile, table=PointFile)
 ]
-RuptureKey = Annotated[
-    Annotated[Hypocentre, Tag("<value>")] | Annotated[File, Tag("<file>")],
-    Discriminator(lambda value: "<value>" if isinstance(value, dict) else "<file>"),
-]
-Ratios = Annotated[
-    Annotated[list[float], Tag("<value>")] | Annotated[TableFile, Tag("<file>")],
-    Discriminator(lambda value: "<file>" if isinstance(value, str | dict) else "<value>"),
-]
+RuptureKey = Annotated[Path | Hypocentre, forms(text=File, table=Hypocentre)]
+Ratios = Annotated[list[float] | TableFile, forms(list=list[float], text=TableFile, table=TableFile)]
+DamageStates = Annotated[Any, forms(text=str, list=list[str | int | list[str | int]])]
 
 
 class EarthquakeSection(Section):
@@ -115,6 +122,7 @@ class GroundMotionSection(Section):
 class BuildingsSection(TableFile):
     vs30: Vs30 | None = None
     unmatched: Literal["error", "skip"] = "error"
+    damage_states: DamageStates | None = None
 
 
 class GridSection(Section):
@@ -146,6 +154,41 @@ class LossSection(Section):
     ratios: Ratios
 
 
+class CurvesFile(TableFile):
+    im: MeasureName | None = None
+    years: Positive | None = None
+
+
+class HazardSection(Section):
+    curves: list[CurvesFile] = []
+    site: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    max_distance_km: Positive | None = None
+
+
+class FitSection(Section):
+    """Beside `method`, `analyses` and `candidates`, these are the keywords of the `fit_*` functions."""
+
+    method: Literal[
+        "ordinal", "bernoulli", "likelihood", "probability-plot", "least-squares", "cloud", "modified-cloud"
+    ] = "ordinal"
+    im: Annotated[Any, forms(text=str, table=dict[str, str])]
+    candidates: list[MeasureName] = []
+    analyses: TableFile | None = None
+    spectra: TableFile | None = None
+    level_im: str | None = None
+    thresholds: Annotated[Any, forms(text=str, table=dict[str, float | str])] = None
+    collapse: Positive | None = None
+    collapse_model: Literal["frequency", "logistic"] | None = None
+    regression: Literal["demand-on-intensity", "intensity-on-demand"] | None = None
+    capacity_beta: float | None = None
+    capacity_samples: int | None = None
+    beta_model: float | None = None
+    resampling: Literal["none", "parametric", "nonparametric", "zone", "regroup"] | None = None
+    resamples: int | None = None
+    zone: str | None = None
+    group_size: int | None = None
+
+
 class OutputSection(Section):
     fields: bool = False
     report: bool = True
@@ -154,11 +197,13 @@ class OutputSection(Section):
 class Job(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     realizations: Annotated[int, Field(ge=1, le=MOST_REALIZATIONS)] = 1000
-    earthquakes: Annotated[list[EarthquakeSection], Field(max_length=1)] = []
+    earthquakes: list[EarthquakeSection] = []
     ground_motion: GroundMotionSection | None = None
     buildings: BuildingsSection | None = None
     grid: GridSection | None = None
     zones: ZonesSection | None = None
     fragility: Annotated[list[FragilitySection], Field(max_length=1)] = []
     loss: LossSection | None = None
+    hazard: HazardSection | None = None
+    fit: FitSection | None = None
     output: OutputSection = Field(default_factory=OutputSection)

@@ -20,7 +20,10 @@ def prepare(study: Study) -> tuple[tuple[Measure, ...], ShakenBuildings | None]:
     study.need(job.buildings or job.grid, "[buildings] or [grid]")
     if job.output.fields:
         study.need(job.buildings, "[buildings] to draw the fields at")
-    ims = [*(curves.im.name for curves in study.fragility.values()), *study.ims] if job.fragility else study.ims
+    ims = [curves.im.name for curves in study.fragility.values()] if job.fragility else []
+    if job.fit and not job.fit.analyses:
+        ims += job.fit.im.values() if isinstance(job.fit.im, dict) else [job.fit.im]
+    ims += study.ims
     measures = parse_measures(study.need(ims, 'ground_motion.ims, such as ims = ["Sa_avg(0.25)"]'))
     if study.grid:
         study.shaking.at(grid_sites(study.grid, study.grid_vs30)[0], measures)

@@ -10,21 +10,25 @@ import geopandas as gpd
 import numpy as np
 
 from regionrisk.errors import InputError, blame, warn
-from regionrisk.fragility.curves import FragilitySet
 from regionrisk.fragility.published import builtin_fragility
+from regionrisk.fragility.sets import FragilitySet
+from regionrisk.hazard.curves import HazardCurves
 from regionrisk.inventory.grid import Grid
 from regionrisk.inventory.vs30 import Vs30Source, attach_vs30
 from regionrisk.io.fragility import read_fragility, read_ratios
+from regionrisk.io.hazard import read_hazard
 from regionrisk.io.inventory import read_buildings, read_vs30, read_zones
 from regionrisk.io.ruptures import read_rupture
 from regionrisk.io.stations import read_stations
 from regionrisk.jobs.jobfile import read_job
 from regionrisk.jobs.schema import BuildingsSection, EarthquakeSection, Hypocentre, PointFile, TableFile
 from regionrisk.risk.portfolio import Ratios
-from regionrisk.shaking.conditioning import ConditionedShaking, Earthquake, condition
+from regionrisk.shaking.base import Shaking
+from regionrisk.shaking.conditioning import Earthquake, condition
 from regionrisk.shaking.correlation import get_correlation
 from regionrisk.shaking.models import get_model
 from regionrisk.shaking.rupture import Rupture
+from regionrisk.shaking.sequence import envelope
 from regionrisk.shaking.sites import vs30_of
 
 T = TypeVar("T")
@@ -121,8 +125,17 @@ class Study:
         return ratios
 
     @cached_property
-    def shaking(self) -> ConditionedShaking:
-        (entry,) = self.need(self.job.earthquakes, "[[earthquakes]]")
+    def hazard_curves(self) -> list[HazardCurves]:
+        files = self.need(self.need(self.job.hazard, "[hazard]").curves, "hazard.curves")
+        return [
+            curves for f in files for curves in read_hazard(self.use(f.file), im=f.im, years=f.years, **f.options())
+        ]
+
+    @cached_property
+    def shaking(self) -> Shaking:
+        return envelope([self._shock(entry) for entry in self.need(self.job.earthquakes, "[[earthquakes]]")])
+
+    def _shock(self, entry: EarthquakeSection) -> Shaking:
         keys = self.need(self.job.ground_motion, "[ground_motion]")
         with blame(f"{self.path}: ground_motion"):
             model, correlation = get_model(keys.model), get_correlation(keys.correlation)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from regionrisk.arrays import Array
 from regionrisk.errors import InputError, suggest
-from regionrisk.fragility.curves import FragilitySet, LognormalCurves
+from regionrisk.fragility.curves import Curves
+from regionrisk.fragility.sets import FragilitySet
 from regionrisk.intensity import Measure
 from regionrisk.inventory.buildings import Status, amounts_of, classes_of, counts_of, tally_in_words
 
@@ -20,7 +21,7 @@ class BuildingClass(NamedTuple):
 
     taxonomy: str
     rows: Array
-    curves: LognormalCurves
+    curves: Curves
     ratios: Array
 
 

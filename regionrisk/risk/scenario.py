@@ -11,7 +11,7 @@ import pandas as pd
 from regionrisk.arrays import Array
 from regionrisk.blocks import map_blocks, spans
 from regionrisk.errors import listing, warn
-from regionrisk.fragility.curves import FragilitySet
+from regionrisk.fragility.sets import FragilitySet
 from regionrisk.intensity import Measure
 from regionrisk.inventory.attach import ShakenBuildings
 from regionrisk.inventory.buildings import Unmatched, tally
@@ -100,7 +100,7 @@ class Scenario:
 
     def _exact(self) -> dict[str, Array]:
         portfolio, local = self._portfolio, self.shaken.local
-        (mean, sigma), units = local.estimate(), portfolio.units
+        units, _ = portfolio.units, local.estimate
         parts = [
             kind._replace(rows=kind.rows[part])
             for kind in portfolio.classes(self._ok)
@@ -109,7 +109,7 @@ class Scenario:
 
         def integrate(kind: BuildingClass) -> Damage:
             at = self._site[kind.rows], local.measures.index(kind.curves.im)
-            return integrate_damage(kind, mean[at], sigma[at], units[kind.rows])
+            return integrate_damage(kind, local.marginal(*at), units[kind.rows])
 
         probabilities = np.full((len(self._states), len(units)), np.nan)
         ratio, ratio_std = np.full((2, len(units)), np.nan)
@@ -117,7 +117,7 @@ class Scenario:
         for damage, kind in zip(map_blocks(integrate, parts, "Integrating damage"), parts, strict=True):
             probabilities[:, kind.rows] = damage.probabilities.T
             ratio[kind.rows], ratio_std[kind.rows] = damage.ratio, damage.ratio_std
-            crossing[kind.taxonomy] = max(crossing.get(kind.taxonomy, 0), damage.crossing.max())
+            crossing[kind.taxonomy] = max(crossing.get(kind.taxonomy, 0), damage.crossing)
         if crossed := [taxonomy for taxonomy, moved in crossing.items() if moved > 1e-4]:
             warn(
                 f"{portfolio.fragility.name}: the curves of {listing(crossed)} cross. A state is taken to be "
@@ -137,7 +137,7 @@ class Scenario:
 
         def realise(block: Block) -> tuple[Totals, Array | None]:
             rng = block.generator()
-            fields = sampler.draw(rng)
+            fields = sampler.draw(rng, block.realizations.start)
             loss, counts = (total[..., : block.size] for total in count(fields, rng))
             return Totals(loss, counts), in_g(fields[..., : block.size]) if keep_fields else None
 

@@ -11,7 +11,7 @@ from numba import njit
 
 from regionrisk.arrays import Array
 from regionrisk.blocks import spans
-from regionrisk.fragility.curves import nested, state_probabilities
+from regionrisk.fragility.curves import state_probabilities
 from regionrisk.intensity import Measure
 from regionrisk.risk.portfolio import BuildingClass, Portfolio
 
@@ -65,7 +65,7 @@ class Tally:
                 states = curves.draw_states(ln_im, rng)
                 _add_states(states, batch.group, batch.buildings, batch.value, batch.kind.ratios, *totals)
             else:
-                drawn = rng.multinomial(batch.units[:, None], state_probabilities(nested(curves.separate(ln_im))))
+                drawn = rng.multinomial(batch.units[:, None], state_probabilities(curves.at(ln_im)))
                 shares = drawn / batch.units[:, None, None]
                 np.add.at(totals.loss, batch.group, shares @ batch.kind.ratios * batch.value[:, None])
                 np.add.at(totals.counts, batch.group, shares.transpose(0, 2, 1) * batch.buildings[:, None, None])

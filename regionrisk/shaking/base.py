@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 
 from regionrisk.arrays import Array
+from regionrisk.errors import InputError
 from regionrisk.intensity import Measure, Measures, parse_measures
 from regionrisk.shaking.kriging import Estimate
+from regionrisk.shaking.marginal import Marginal
 from regionrisk.shaking.sampling import Sampler, stream
 from regionrisk.shaking.sites import Sites
 
@@ -18,33 +21,43 @@ if TYPE_CHECKING:
 
 
 class Shaking(ABC):
-    """The distribution of shaking over a region."""
+    """The distribution of shaking over a region. `realizations` is set if it is a fixed number of fields."""
+
+    needs_vs30 = True
+    realizations: int | None = None
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """Where this shaking comes from, as plain values for a result's provenance."""
 
     @abstractmethod
-    def _check(self, sites: Sites, measures: Sequence[Measure]) -> None:
+    def _bind(self, sites: Sites, measures: tuple[Measure, ...]) -> "LocalShaking":
         """Raise if the measures cannot be given at the sites, and warn of what is doubtful."""
 
-    @abstractmethod
-    def _estimate(self, sites: Sites, measures: Sequence[Measure]) -> Estimate: ...
+    @property
+    def shocks(self) -> Sequence["Shaking"]:
+        return [self]
 
-    @abstractmethod
-    def _sampler(self, sites: Sites, measures: Sequence[Measure], estimate: Estimate) -> Sampler: ...
+    def reaches(self, sites: Sites) -> Array:
+        """Which sites lie in the region that this shaking is known for."""
+        return np.ones(len(sites), bool)
 
     def at(self, sites: gpd.GeoDataFrame | Sites, ims: Measures) -> "LocalShaking":
         """Check some measures and sites, and bind them to this shaking. Nothing is computed yet."""
-        local = LocalShaking(self, Sites.of(sites), parse_measures(ims))
-        self._check(local.sites, local.measures)
-        return local
+        sites = Sites.of(sites, self.needs_vs30)
+        if outside := (~self.reaches(sites)).sum():
+            raise InputError(f"{sites.source}: {outside:,} are outside the region of the shaking. Remove them.")
+        return self._bind(sites, parse_measures(ims))
+
+    def count(self, realizations: int) -> int:
+        """How many realisations a run has: as many as asked, or all the fields that were given."""
+        return self.realizations or realizations
 
     def sample(self, sites: gpd.GeoDataFrame, ims: Measures, realizations: int, *, seed: int = 0) -> "xr.DataArray":
         """Draw correlated fields in g, with the dimensions (realization, site, im), and keep them all."""
         import xarray as xr
 
-        local = self.at(sites, ims)
+        local, realizations = self.at(sites, ims), self.count(realizations)
         blocks = stream(local.sampler(), realizations, seed)
         values = np.empty((realizations, len(local.sites), len(local.measures)), np.float32)
         for rows, block in blocks:
@@ -60,24 +73,26 @@ class Shaking(ABC):
         return xr.DataArray(values, coords, ("realization", "site", "im"), "intensity", attrs)
 
 
-class LocalShaking:
+class LocalShaking(ABC):
     """Some measures of a `Shaking` at some sites."""
 
-    def __init__(self, shaking: Shaking, sites: Sites, measures: tuple[Measure, ...]) -> None:
-        self.shaking, self.sites, self.measures = shaking, sites, measures
-        self._estimate: Estimate | None = None
+    def __init__(self, sites: Sites, measures: tuple[Measure, ...]) -> None:
+        self.sites, self.measures = sites, measures
 
-    def estimate(self) -> Estimate:
-        if self._estimate is None:
-            self._estimate = self.shaking._estimate(self.sites, self.measures)
-        return self._estimate
+    @cached_property
+    @abstractmethod
+    def estimate(self) -> Estimate: ...
 
-    def sampler(self) -> Sampler:
-        return self.shaking._sampler(self.sites, self.measures, self.estimate())
+    @abstractmethod
+    def sampler(self) -> Sampler: ...
+
+    def marginal(self, rows: Array, measure: int) -> Marginal:
+        """The distribution of one measure at each of some sites."""
+        return Marginal.normal(self.estimate.mean[rows, measure], self.estimate.sigma[rows, measure])
 
     def columns(self) -> dict[str, Array]:
         """`<im>_median` in g and `<im>_sigma_ln`, for each measure."""
-        mean, sigma = self.estimate()
+        mean, sigma = self.estimate
         columns: dict[str, Array] = {}
         for m, im in enumerate(self.measures):
             columns |= {f"{im.column}_median": np.exp(mean[:, m]), f"{im.column}_sigma_ln": sigma[:, m]}

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from regionrisk.errors import InputError, choose, warn
+from regionrisk.errors import InputError, choose, name_rows, warn
 from regionrisk.intensity import Measure, Measures, parse_measures, period_weights
-from regionrisk.shaking.base import Shaking
+from regionrisk.shaking.base import LocalShaking, Shaking
 from regionrisk.shaking.correlation import Correlation, get_correlation
 from regionrisk.shaking.kriging import Estimate, Kriging
 from regionrisk.shaking.models import get_model
@@ -19,7 +20,7 @@ from regionrisk.shaking.prior import Prior
 from regionrisk.shaking.rupture import Rupture
 from regionrisk.shaking.sampling import FieldSampler
 from regionrisk.shaking.sites import Sites
-from regionrisk.shaking.station_table import station_table
+from regionrisk.shaking.station_table import OUTLIER_SIGMAS, outliers, station_table
 from regionrisk.shaking.stations import Recordings, Spectra, usable_spectra
 
 
@@ -117,9 +118,10 @@ class ConditionedShaking(Shaking):
             if len(lacking):
                 warn(f"{problem} Those periods are the model's alone. {remedy}")
 
-    def _check(self, sites: Sites, measures: Sequence[Measure]) -> None:
+    def _bind(self, sites: Sites, measures: tuple[Measure, ...]) -> LocalShaking:
         self._check_measures(measures)
         self._prior.check_sites(sites)
+        return _LocalConditioned(sites, self._kriging(measures))
 
     def _kriging(self, measures: Sequence[Measure]) -> Kriging:
         if self._latest is None or self._latest.measures != tuple(measures):
@@ -127,10 +129,22 @@ class ConditionedShaking(Shaking):
             if self._spectra is not None:
                 recordings = Recordings.of(self._used(self._spectra, measures), self._prior)
             self._latest = Kriging(self._prior, recordings, measures, self._joint)
+            if self._spectra is not None and (odd := outliers(self._spectra, self._latest)).any():
+                warn(
+                    f"{name_rows(self.earthquake.stations, odd)}: a recording is more than {OUTLIER_SIGMAS:g} standard "
+                    "deviations from what the other stations predict. It is used: check it, and remove it if it is wrong."
+                )
         return self._latest
 
-    def _estimate(self, sites: Sites, measures: Sequence[Measure]) -> Estimate:
-        return self._kriging(measures).estimate(sites)
 
-    def _sampler(self, sites: Sites, measures: Sequence[Measure], estimate: Estimate) -> FieldSampler:
-        return FieldSampler(self._kriging(measures), sites, estimate.mean)
+class _LocalConditioned(LocalShaking):
+    def __init__(self, sites: Sites, kriging: Kriging) -> None:
+        super().__init__(sites, kriging.measures)
+        self._kriging = kriging
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self._kriging.estimate(self.sites)
+
+    def sampler(self) -> FieldSampler:
+        return FieldSampler(self._kriging, self.sites, self.estimate.mean)

@@ -134,6 +134,15 @@ class Kriging:
         for row, gone in zip(weights, map(np.flatnonzero, without), strict=True):
             row -= np.linalg.solve(self.precision[np.ix_(gone, gone)], row[gone]) @ self.precision[gone]
 
+    def surprise(self) -> Array:
+        """At each station point, the most standard deviations between a recording and what the others predict."""
+        pull, worst = self.precision @ self.recordings.residual, np.zeros(len(self.recordings.vectors))
+        for point in np.unique(self.recordings.point):
+            own = np.flatnonzero(self.recordings.point == point)
+            covariance = np.linalg.inv(self.precision[np.ix_(own, own)])
+            worst[point] = np.max(np.abs(covariance @ pull[own]) / np.sqrt(np.diag(covariance)))
+        return worst
+
     def event_term(self, stations: Sites) -> Estimate:
         """The estimate of tau . H for each measure, with tau averaged over the stations."""
         tau = np.vstack(list(self.loadings(self.prior.predict(stations, self.needed).tau.mean(axis=0))))

@@ -84,12 +84,16 @@ class Prior:
 
     def _check_placed(self, sites: Sites) -> None:
         km = self.rupture.distance("rhypo", sites.vectors)
-        if not len(sites) or km.min() <= FAR_KM:
-            return
-        swapped = self.rupture.distance("rhypo", unit_vectors(sites.lat, sites.lon)).min() <= FAR_KM
-        cause = (
-            "Longitude and latitude look swapped, here or in the rupture."
-            if swapped
-            else "Check the CRS, the signs of the coordinates, and that the rupture is the right one."
-        )
-        raise InputError(f"{sites.source}: the nearest site is {km.min():,.0f} km from the hypocentre. {cause}")
+        far = km > FAR_KM
+        swapped = (self.rupture.distance("rhypo", unit_vectors(sites.lat[far], sites.lon[far])) <= FAR_KM / 2).sum()
+        if swapped:
+            raise InputError(
+                f"{sites.source}: {swapped:,} of {len(sites):,} sites are over {FAR_KM:,.0f} km from the hypocentre, "
+                "and would be near it with longitude and latitude swapped. Swap them, here or in the rupture."
+            )
+        remedy = "Check the CRS, the signs of the coordinates, and that the rupture is the right one."
+        if len(sites) and km.min() > FAR_KM / 4:
+            problem = f"{sites.source}: the nearest site is {km.min():,.0f} km from the hypocentre. {remedy}"
+            if far.all():
+                raise InputError(problem)
+            warn(problem)

@@ -12,7 +12,7 @@ from regionrisk.arrays import Array
 from regionrisk.errors import InputError
 from regionrisk.shaking import distances
 from regionrisk.shaking.sites import WGS84
-from regionrisk.shaking.sphere import travel, wrap
+from regionrisk.shaking.sphere import travel, unit_vectors, wrap
 
 # Wells and Coppersmith (1994), BSSA 84:974, Table 2A: (a, b) of log10 km = a + b M,
 # for the subsurface length and the down-dip width.
@@ -67,6 +67,10 @@ class Rupture:
         _check("longitude", lon, -360, 360, " in degrees,")
         _check("latitude", lat, -90, 90, " in degrees, after the longitude,")
         _check("depth", depth, -9, 800, " in km,")
+        if (km := distances.rjb(planes, unit_vectors(lon[:1], lat[:1])).item()) > 200:
+            raise InputError(
+                f"the rupture's planes are {km:,.0f} km from its hypocentre. Give each corner as lon, lat."
+            )
 
     @classmethod
     def from_hypocentre(

@@ -7,6 +7,7 @@ from there to the sites. That needs no sites x recordings matrix either.
 """
 
 from collections.abc import Iterator
+from numbers import Integral
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -30,8 +31,8 @@ class Sampler(Protocol):
 
     width: int
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Float32 ln IM with the shape (site, measure, width)."""
+    def draw(self, rng: np.random.Generator, first: int) -> Array:
+        """Float32 ln IM with the shape (site, measure, width), for the realisations from `first` on."""
 
 
 class Block(NamedTuple):
@@ -50,8 +51,10 @@ class Block(NamedTuple):
 
 def plan_blocks(realizations: int, width: int, seed: int) -> list[Block]:
     """Blocks depend on the problem and the seed only, so any number of workers gives the same numbers."""
-    if realizations < 1 or seed < 0:
-        raise InputError(f"give 1 or more realizations and a seed of 0 or more, not {realizations} and {seed}.")
+    if not all(isinstance(number, Integral) for number in (realizations, seed)) or realizations < 1 or seed < 0:
+        raise InputError(
+            f"give 1 or more realizations and a seed of 0 or more, as integers, not {realizations} and {seed}."
+        )
     return [
         Block(rows, np.random.SeedSequence(seed, spawn_key=(index,)))
         for index, rows in enumerate(spans(realizations, width))
@@ -67,7 +70,7 @@ def stream(sampler: Sampler, realizations: int, seed: int) -> Iterator[tuple[sli
     """Yield each block's realisations and its intensities, as `in_g` gives them."""
 
     def draw(block: Block) -> tuple[slice, Array]:
-        return block.realizations, in_g(sampler.draw(block.generator())[..., : block.size])
+        return block.realizations, in_g(sampler.draw(block.generator(), block.realizations.start)[..., : block.size])
 
     return map_blocks(draw, plan_blocks(realizations, sampler.width, seed), "Drawing fields")
 
@@ -130,7 +133,7 @@ class FieldSampler:
         values = max(len(first), len(sites)) * len(basis)
         self.width = next((width for width in (32, 16) if values * width <= _BLOCK_VALUES), 8)
 
-    def draw(self, rng: np.random.Generator) -> Array:
+    def draw(self, rng: np.random.Generator, first: int) -> Array:
         between, within = self._station_errors(rng)
         fields = np.repeat(self._mean[..., None], self.width, axis=2)
         self._tau.add((self._tau.basis @ between).astype(np.float32)[None], np.zeros_like(self._point), fields)

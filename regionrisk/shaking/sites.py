@@ -27,13 +27,13 @@ class Sites:
     source: str = "the sites"
 
     @classmethod
-    def of(cls, frame: "gpd.GeoDataFrame | Sites") -> "Sites":
-        """The sites of a table that has a `vs30` in every row."""
+    def of(cls, frame: "gpd.GeoDataFrame | Sites", needs_vs30: bool = True) -> "Sites":
         if isinstance(frame, Sites):
             return frame
-        require_columns(frame, "vs30")
         vs30 = vs30_of(frame)
-        refuse_rows(frame, np.isnan(vs30), "there is no vs30. Fill it in, or give a Vs30 raster or points.")
+        if needs_vs30:
+            require_columns(frame, "vs30")
+            refuse_rows(frame, np.isnan(vs30), "there is no vs30. Fill it in, or give a Vs30 raster or points.")
         return cls(*locate(frame), vs30, source_of(frame, "the sites"))
 
     @cached_property
@@ -49,6 +49,9 @@ class Sites:
 
 def numbers_of(frame: pd.DataFrame, column: str, default: float = np.nan) -> Array:
     """A column as floats, NaN where blank, or `default` throughout if there is no such column."""
+    alike = [name for name in frame.columns if str(name).strip().casefold() == column.casefold()]
+    if alike and alike.count(column) != 1:
+        raise InputError(f"{source_of(frame)}: it has the columns {alike}. Name exactly one of them {column!r}.")
     if column not in frame:
         return np.full(len(frame), default)
     values = pd.to_numeric(frame[column], errors="coerce").to_numpy(float, na_value=np.nan)
@@ -89,6 +92,10 @@ def locate(frame: gpd.GeoDataFrame) -> tuple[Array, Array]:
     require_geometry(frame)
     shapes = frame.geometry.to_numpy()
     if shapely.get_type_id(shapes).any():
+        west, _, east, _ = shapely.bounds(shapes).T
+        split = frame.crs.is_geographic & (east - west > 180)  # by the antimeridian
+        shapes = shapes.copy()
+        shapes[split] = shapely.transform(shapes[split], lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
         shapes = shapely.centroid(shapes)
     lon, lat = shapely.get_coordinates(shapes).T
     if frame.crs != WGS84:

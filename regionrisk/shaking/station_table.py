@@ -4,13 +4,16 @@ import geopandas as gpd
 import numpy as np
 
 from regionrisk.arrays import Array
-from regionrisk.errors import name_rows, warn
 from regionrisk.shaking.columns import with_columns
 from regionrisk.shaking.kriging import Kriging
 from regionrisk.shaking.sphere import distinct
 from regionrisk.shaking.stations import Spectra
 
 OUTLIER_SIGMAS = 4.0
+
+
+def outliers(spectra: Spectra, kriging: Kriging) -> Array:
+    return kriging.surprise()[distinct(spectra.sites.vectors)[1]] > OUTLIER_SIGMAS
 
 
 def station_table(stations: gpd.GeoDataFrame, spectra: Spectra, kriging: Kriging) -> gpd.GeoDataFrame:
@@ -26,14 +29,12 @@ def station_table(stations: gpd.GeoDataFrame, spectra: Spectra, kriging: Kriging
     status = np.select(
         [~used, merged], ["not used: no usable recording", "used: merged with another at this point"], "used"
     )
-    outlier = np.zeros(len(sites), bool)
     columns: dict[str, Array] = {}
     for m, im in enumerate(kriging.measures):
         own = spectra.keep(np.isin(spectra.periods, im.periods))
         recorded = own.ln_sa.mean(axis=1) if len(own.periods) == len(im.periods) else np.full(len(sites), np.nan)
         noise = np.nansum(own.noise, axis=1) / len(im.periods)
         residual = (recorded - left_out.mean[:, m]) / np.hypot(left_out.sigma[:, m], noise)
-        outlier |= np.abs(residual) > OUTLIER_SIGMAS
         columns |= {
             f"{im.column}_recorded": np.exp(recorded),
             f"{im.column}_model": np.exp(model[:, m]),
@@ -42,10 +43,5 @@ def station_table(stations: gpd.GeoDataFrame, spectra: Spectra, kriging: Kriging
             f"{im.column}_left_out_sigma_ln": left_out.sigma[:, m],
             f"{im.column}_left_out_z": residual,
         }
-    if outlier.any():
-        warn(
-            f"{name_rows(stations, outlier)}: a recording is more than {OUTLIER_SIGMAS:g} standard deviations "
-            "from what the other stations predict. It is used: check it, and remove it if it is wrong."
-        )
     rjb = kriging.prior.rupture.distance("rjb", sites.vectors)
-    return with_columns(stations, {"status": status, "outlier": outlier, "rjb_km": rjb, **columns})
+    return with_columns(stations, {"status": status, "outlier": outliers(spectra, kriging), "rjb_km": rjb, **columns})

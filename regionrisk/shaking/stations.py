@@ -4,6 +4,7 @@ A station table is a GeoDataFrame with `vs30` and a column in g for each recorde
 measure is: `PGA`, `SA(0.3)`. `SA(0.3)_LN_SIGMA` gives that recording's noise.
 """
 
+import re
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -11,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from regionrisk.arrays import Array
-from regionrisk.errors import InputError, name_rows, source_of, warn
-from regionrisk.intensity import as_measure
+from regionrisk.errors import InputError, listing, name_rows, source_of, warn
+from regionrisk.intensity import Measure, as_measure
 from regionrisk.shaking.prior import Prior
 from regionrisk.shaking.sites import Sites, numbers_of
 from regionrisk.shaking.sphere import distinct
@@ -22,6 +23,15 @@ LEAST_NOISE = 0.01
 MOST_SPARSE = 12  # a station with more periods than this has a spectrum, which is interpolated
 WIDEST_GAP = 2.0  # the largest ratio of two periods that a spectrum is interpolated between
 _UNIT_HINT = 'Check the stations\' units: "g", "%g", "m/s2", "cm/s2" or "ln g".'
+
+
+def recording_name(column: object) -> str | None:
+    """Our name for `PGA`, `sa_0p3`, `SA(0.3)_VALUE` or `SA(0.3)_LN_SIGMA`, in any letter case."""
+    name, suffix = re.split(r"(?:[_ ](value|ln[_ ]sigma))?\Z", str(column).strip().lower(), maxsplit=1)[:2]
+    im = as_measure(re.sub(r"^sa_(\d+)[p.](\d+)$", r"sa(\1.\2)", name))
+    if im is None or len(im.periods) > 1:
+        return None
+    return im.name + (SIGMA_SUFFIX if suffix and suffix != "value" else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +46,22 @@ class Spectra:
     @classmethod
     def of(cls, stations: gpd.GeoDataFrame) -> "Spectra":
         """Take the recordings from a station table. A value of zero or less is missing."""
-        named = {column: im for column in stations if (im := as_measure(column)) and len(im.periods) == 1}
-        columns = sorted(named, key=lambda column: named[column].periods)
-        if not columns or len(set(named.values())) < len(named):
+        source, ours = source_of(stations, "the stations"), {c: name for c in stations if (name := recording_name(c))}
+        theirs = {name: column for column, name in ours.items()}
+        measures = sorted(filter(None, map(as_measure, theirs)), key=lambda im: im.periods)
+        if not measures or len(theirs) < len(ours):
             raise InputError(
-                f"{source_of(stations, 'the stations')}: give one column for each recorded measure, named "
-                f'like PGA or SA(0.3), or map it: columns = {{ PGA = "..." }}. Found: {columns or "none"}.'
+                f"{source}: give one column for each recorded measure, named like PGA or SA(0.3), or map it: "
+                f'columns = {{ PGA = "..." }}. Found: {list(ours) or "none"}.'
             )
-        sa = np.column_stack([numbers_of(stations, column) for column in columns])
-        noise = np.column_stack([numbers_of(stations, column + SIGMA_SUFFIX) for column in columns])
-        periods = np.array([named[column].periods[0] for column in columns])
-        sites = replace(Sites.of(stations), source=source_of(stations, "the stations"))
+        if unread := [c for c in stations if c not in ours and re.match(r"(?i)p?sa[\W_]*t?\d(?!.*_input\d*$)", str(c))]:
+            warn(f"{source}: the columns {listing(unread)} are not used. To use one, name or map it like SA(0.3).")
+        sa, noise = (
+            np.column_stack([numbers_of(stations, theirs.get(im.name + suffix, "")) for im in measures])
+            for suffix in ("", SIGMA_SUFFIX)
+        )
+        periods = np.array([im.periods[0] for im in measures])
+        sites = replace(Sites.of(stations), source=source)
         return cls(sites, periods, np.log(np.where(sa > 0, sa, np.nan)), np.fmax(noise, LEAST_NOISE))
 
     @property
@@ -147,14 +162,17 @@ def usable_spectra(stations: gpd.GeoDataFrame, prior: Prior) -> Spectra:
 def _check_level(spectra: Spectra, prior: Prior, usable: Array) -> None:
     """Catch recordings in the wrong unit, by an overall level that no earthquake would have."""
     mean, tau, phi = prior.predict(spectra.sites[usable], spectra.periods)
-    offset = float(np.median(np.nanmean(spectra.ln_sa[usable] - mean, axis=1)))
-    sigmas = abs(offset) / np.sqrt(np.mean(tau**2) + np.mean(phi**2) / usable.sum())
-    if sigmas < 3:
+    residuals = pd.DataFrame(spectra.ln_sa[usable] - mean)
+    offsets = residuals.median().fillna(0).to_numpy()
+    spread = np.sqrt(np.mean(tau**2, axis=0) + np.mean(phi**2, axis=0) / np.maximum(residuals.count().to_numpy(), 1))
+    worst = np.abs(offsets / spread).argmax()
+    offset, sigmas = offsets[worst], abs(offsets[worst]) / spread[worst]
+    if sigmas < 3 and abs(offset) < np.log(7):
         return
     factors = {"m/s2": 9.81, "%g": 100, "cm/s2": 981}
     likely = min(factors, key=lambda unit: abs(np.log(factors[unit]) - offset))
     message = (
-        f"{spectra.sites.source}: the recordings are {np.exp(offset):.3g} times what {prior.model.name} "
+        f"{spectra.sites.source}: the recordings of {Measure.sa(spectra.periods[worst])} are {np.exp(offset):.3g} times what {prior.model.name} "
         f"expects, an event term {sigmas:.1f} standard deviations out. {_UNIT_HINT} "
         + (f'They may be in "{likely}". ' if offset > 0 else "")
         + "Check the magnitude too."

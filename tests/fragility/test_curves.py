@@ -8,6 +8,7 @@ from scipy.stats import lognorm
 
 import regionrisk as rr
 from regionrisk.fragility.curves import state_probabilities
+from regionrisk.shaking.marginal import Marginal
 from tests.support import FRAGILITY, refuses
 
 
@@ -27,7 +28,7 @@ def test_state_probabilities_are_valid_even_where_curves_cross(curves, level):
 def test_the_average_over_shaking_equals_a_fine_sum(curves, sigma):
     curves, nodes = rr.LognormalCurves("PGA", *np.transpose(sorted(curves))), np.linspace(-8, 8, 20_001)
     expected = np.average(curves.exceedance(np.exp(-1 + sigma * nodes)), axis=0, weights=np.exp(-(nodes**2) / 2))
-    assert_allclose(curves.averaged(np.array([-1.0]), np.array([sigma]))[0], expected, atol=1e-7)
+    assert_allclose(curves.expected(Marginal.normal(np.array([-1.0]), np.array([sigma])))[0], expected, atol=1e-7)
 
 
 def test_a_set_survives_a_round_trip():

@@ -29,7 +29,7 @@ def gappy_stations(count=12):
 def test_medians_and_sigmas_equal_dense_conditioning(model, correlation, conditioning, ims):
     sites, stations = scattered(30), gappy_stations()
     shaking = make_shaking(stations, model, correlation=correlation, conditioning=conditioning)
-    mean, sigma = shaking.at(sites, ims).estimate()
+    mean, sigma = shaking.at(sites, ims).estimate
     dense_mean, covariance = dense(sites, stations, ims, model, correlation, conditioning == "joint")
     assert_allclose(mean.T, dense_mean, atol=1e-6)
     assert_allclose(sigma.T.ravel(), np.sqrt(np.diag(covariance)), atol=1e-6)
@@ -43,7 +43,7 @@ def test_left_out_predictions_equal_conditioning_without_the_station(conditionin
     column = rr.Measure.parse(THREE).column
     for row in (0, 4, 7):
         mean, sigma = (
-            make_shaking(stations.drop(row), conditioning=conditioning).at(stations.loc[[row]], THREE).estimate()
+            make_shaking(stations.drop(row), conditioning=conditioning).at(stations.loc[[row]], THREE).estimate
         )
         assert np.log(table[f"{column}_left_out"][row]) == pytest.approx(mean.item())
         assert table[f"{column}_left_out_sigma_ln"][row] == pytest.approx(sigma.item())

@@ -1,0 +1,1 @@
+"""Fitting curves to damage surveys and to structural analyses."""

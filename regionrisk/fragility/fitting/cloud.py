@@ -1,0 +1,173 @@
+"""Curves from a cloud of analyses: Nafeh and O'Reilly (2024), sections 2.4 and 2.5."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, choose, warn
+from regionrisk.fragility.curves import LEVELS, TabulatedCurves
+from regionrisk.fragility.fitting.analyses import (
+    Building,
+    Resampling,
+    Thresholds,
+    buildings_of,
+    collapses,
+    fit_buildings,
+    resolve_thresholds,
+    warn_of_few_records,
+)
+from regionrisk.fragility.fitting.empirical import slope_problem
+from regionrisk.fragility.fitting.optimise import binomial_regression, linear_regression, with_intercept
+from regionrisk.fragility.fitting.result import ClassFit, Fit, observed_fractions
+from regionrisk.fragility.fitting.survey import ClassMeasures
+from regionrisk.intensity import Measure
+from regionrisk.shaking.sites import numbers_of
+
+
+def fit_cloud(
+    analyses: pd.DataFrame,
+    im: ClassMeasures,
+    *,
+    thresholds: Thresholds,
+    method: str = "cloud",
+    regression: str = "demand-on-intensity",
+    collapse: float | None = None,
+    capacity_beta: float = 0.0,
+    beta_model: float = 0.0,
+    spectra: pd.DataFrame | None = None,
+    level_im: str | Measure | None = None,
+    resampling: str = "nonparametric",
+    resamples: int = 500,
+    group_size: int | None = None,
+    seed: int = 0,
+) -> Fit:
+    """Fit runs that each have a `demand`, and a `level` or a `record` in `spectra`.
+
+    `regression` is `demand-on-intensity`, or `intensity-on-demand` (Eqs. 4 and 5). The method `cloud` leaves out
+    collapses, and `modified-cloud` adds their logistic probability, which gives tabulated curves. An `im` of
+    "Sa_avg" or "SA" is taken at the class's period, the geometric mean of its buildings' `period`. `level_im`
+    is the measure that `level` is in, if that is another.
+    """
+    modified = choose(method, {"cloud": False, "modified-cloud": True}, "method for a cloud")
+    inverse = choose(regression, {"demand-on-intensity": False, "intensity-on-demand": True}, "regression")
+    plan, limits = (
+        Resampling(resampling, resamples, seed, spectra, group_size),
+        resolve_thresholds(thresholds, analyses),
+    )
+    if plan.plan == "parametric" or not capacity_beta >= 0:
+        raise InputError(
+            "a cloud takes nonparametric resampling, regroup or none, and a capacity_beta of zero or more."
+        )
+    if modified and collapse is None and "collapsed" not in analyses:
+        raise InputError("modified-cloud needs to know the collapses. Give collapse, or a column named collapsed.")
+
+    def fit_one(building: Building) -> ClassFit:
+        cloud = _Cloud(building, np.log(building.capacities(limits)), collapse, inverse, modified, capacity_beta)
+        fit = cloud.fit(list(limits))
+        if plan.plan == "none":
+            return fit
+        warn_of_few_records(building, building.records(striped=False)[0].max() + 1)
+        return replace(fit, resamples=plan.of_records(building, cloud.solve, striped=False))
+
+    return fit_buildings(method, list(buildings_of(analyses, im, spectra, level_im)), list(limits), fit_one, beta_model)
+
+
+class _Cloud:
+    def __init__(
+        self,
+        building: Building,
+        ln_limits: Array,
+        collapse: float | None,
+        inverse: bool,
+        modified: bool,
+        capacity_beta: float,
+    ) -> None:
+        self._building, self._ln_limits, self._inverse, self._capacity_beta = (
+            building,
+            ln_limits,
+            inverse,
+            capacity_beta,
+        )
+        self._fallen = collapses(building.rows, collapse)
+        self._modified = modified and bool(self._fallen.any())
+        self._ln_im = np.log(building.level)
+        self._ln_demand = np.log(np.where(self._fallen, 1, numbers_of(building.rows, "demand")))
+        if modified and not self._modified:
+            warn(f"{building.name}: no run collapsed, so the modified cloud is the plain one.")
+
+    def _standing(self, times: Array) -> Array:
+        """The (problem, state, 2) curves of the runs that did not collapse."""
+        x, y = (self._ln_demand, self._ln_im) if self._inverse else (self._ln_im, self._ln_demand)
+        coefficients, sigma = linear_regression(with_intercept(x), y, times * ~self._fallen)
+        a, b, sigma = (
+            coefficients[:, :1],
+            np.where(coefficients[:, 1:] > 0, coefficients[:, 1:], np.nan),
+            sigma[:, None],
+        )
+        if self._inverse:
+            ln_median, beta = a + b * self._ln_limits, np.hypot(sigma, b * self._capacity_beta)
+        else:
+            ln_median, beta = (self._ln_limits - a) / b, np.hypot(sigma, self._capacity_beta) / b
+        found = np.stack(np.broadcast_arrays(ln_median, beta), axis=-1)
+        return np.where((beta > 1e-6)[..., None], found, np.nan)
+
+    def _with_collapse(self, times: Array) -> list[TabulatedCurves | None]:
+        """P(collapse) + (1 - P(collapse)) P(demand >= threshold), with P(collapse) logistic in ln IM."""
+        logistic = binomial_regression(
+            with_intercept(self._ln_im), times * self._fallen, times * ~self._fallen, "logit"
+        )
+        curves: list[TabulatedCurves | None] = []
+        for (a, b), standing in zip(logistic.parameters, self._standing(times), strict=True):
+            fallen, reached = expit(a + b * np.log(LEVELS))[:, None], _lognormal(np.log(LEVELS), standing)
+            known = b > 0 and np.isfinite(standing).all()
+            curves.append(
+                TabulatedCurves(self._building.im, LEVELS, fallen + (1 - fallen) * reached) if known else None
+            )
+        return curves
+
+    def solve(self, times: Array) -> Array:
+        if not self._modified:
+            return self._standing(times)
+        none = np.full((len(self._ln_limits), 2), np.nan)
+        found = np.array([curves.summary() if curves else none for curves in self._with_collapse(times)])
+        return np.stack([np.log(found[..., 0]), found[..., 1]], axis=-1)
+
+    def _problem(self) -> str:
+        x, y = self._ln_im[~self._fallen], self._ln_demand[~self._fallen]
+        if len(x) < 4 or not np.ptp(x) or not np.ptp(y):
+            return "fewer than four runs stand, or all have one intensity or one demand. Add runs."
+        rho = np.corrcoef(x, y)[0, 1]
+        return slope_problem(rho, np.sqrt(max(1 - rho**2, 0) / (len(x) - 2)), self._building.name)
+
+    def fit(self, states: list[str]) -> ClassFit:
+        building, once, problem = self._building, np.ones((1, len(self._ln_im))), self._problem()
+        estimate = self.solve(once)[0] * (np.nan if problem else 1)
+        tabulated = self._with_collapse(once)[0] if self._modified and not problem else None
+        problem = problem or "the demands have no scatter, or the collapses cannot identify a logistic curve. Add runs."
+        predicted = tabulated.at(self._ln_im) if tabulated else _lognormal(self._ln_im, estimate)
+        reached = (self._ln_demand[:, None] >= self._ln_limits) | self._fallen[:, None]
+        for state in np.flatnonzero((reached.all(axis=0) | ~reached.any(axis=0)) & np.isfinite(estimate[:, 0])):
+            warn(
+                f"{building.name} {states[state]}: the threshold is outside the demands, so the curve is extrapolated."
+            )
+        if self._fallen.any() and not self._modified:
+            warn(
+                f"{building.name}: {self._fallen.sum()} of {len(self._fallen)} runs are collapses, which the cloud "
+                'leaves out. The method "modified-cloud" uses them.'
+            )
+        return ClassFit(
+            building.name,
+            building.im,
+            estimate,
+            [problem] * len(states),
+            details={"runs": len(self._fallen), "collapses": self._fallen.sum()},
+            observed=observed_fractions(self._ln_im, once[0], reached, predicted, states),
+            tabulated=tabulated,
+        )
+
+
+def _lognormal(ln_im: Array, parameters: Array) -> Array:
+    return ndtr((ln_im[:, None] - parameters[:, 0]) / parameters[:, 1])

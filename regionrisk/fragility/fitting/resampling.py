@@ -1,0 +1,47 @@
+"""The one resampling routine, and the ways of drawing a bootstrap sample."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from regionrisk.arrays import Array
+from regionrisk.blocks import map_blocks
+from regionrisk.errors import InputError
+from regionrisk.shaking.sampling import plan_blocks
+
+MOST_RESAMPLES = 100_000
+Draw = Callable[[np.random.Generator, int], Array]
+
+
+def resample(draw: Draw, refit: Callable[[Array], Array], count: int, seed: int, rows: int) -> Array:
+    """Stack `refit(draw(rng, size))` over batches that add up to `count` data sets of `rows` rows each.
+
+    A data set with no finite fit stays in the result, as NaN.
+    """
+    if not 1 < count <= MOST_RESAMPLES:
+        raise InputError(f"resamples is {count}. Give from 2 to {MOST_RESAMPLES:,}.")
+    batches = plan_blocks(count, max(100_000 // rows, 1), seed)
+    return np.concatenate(list(map_blocks(lambda b: refit(draw(b.generator(), b.size)), batches, "Resampling")))
+
+
+def by_cluster(cluster: Array, stratum: Array | None = None) -> Draw:
+    """Draw whole clusters with replacement, within each stratum. Gives how often each row is taken."""
+    codes, names = pd.factorize(cluster)
+    strata = np.zeros(len(names), int)
+    strata[codes] = 0 if stratum is None else stratum
+    members = [np.flatnonzero(strata == one) for one in np.unique(strata)]
+
+    def draw(rng: np.random.Generator, size: int) -> Array:
+        times = np.empty((size, len(names)))
+        for group in members:
+            times[:, group] = rng.multinomial(len(group), np.full(len(group), 1 / len(group)), size)
+        return times[:, codes]
+
+    return draw
+
+
+def by_count(counts: Array) -> Draw:
+    """Draw single items with replacement from rows that each hold `counts` of them. Gives the new counts."""
+    total = max(round(counts.sum()), 1)
+    return lambda rng, size: rng.multinomial(total, counts / counts.sum(), size) * (counts.sum() / total)

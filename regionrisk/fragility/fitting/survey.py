@@ -1,0 +1,77 @@
+"""A damage survey, checked and sorted into classes for fitting."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, listing, refuse_rows, source_of, warn
+from regionrisk.intensity import Measure
+from regionrisk.inventory.buildings import Status, Unmatched, classes_of, counts_of
+from regionrisk.inventory.grades import DamageStates, grades_of
+from regionrisk.shaking.sites import numbers_of
+
+ClassMeasures = str | Measure | Mapping[str, str | Measure]
+ONE_CLASS = "all"
+
+
+class SurveyClass(NamedTuple):
+    """The usable rows of one class."""
+
+    taxonomy: str
+    im: Measure
+    rows: Array
+    grade: Array
+    counts: Array
+
+
+class Survey:
+    """Grades and counts by class. With no `taxonomy` column there is one class."""
+
+    def __init__(
+        self, table: pd.DataFrame, im: ClassMeasures, damage_states: DamageStates | None, unmatched: Unmatched
+    ) -> None:
+        if not len(table):
+            raise InputError(f"{source_of(table, 'the survey')}: there are no rows. Give some.")
+        self.table, self.status, self.counts = table, Status(table, unmatched), counts_of(table)
+        self.grade, self.states = grades_of(table, damage_states)
+        self.status.leave_out(self.grade < 0, "no damage grade", "Fill in the damage column.")
+        self._codes, self._names = (
+            classes_of(table) if "taxonomy" in table else (np.zeros(len(table), int), [ONE_CLASS])
+        )
+        named = im if isinstance(im, Mapping) else dict.fromkeys(filter(None, self._names), im)
+        self.measures = {name: Measure.parse(named[name]) for name in sorted(self._names) if name in named}
+        lacking = [name for name in self._names if name not in self.measures]
+        rows = np.isin(self._codes, [self._names.index(name) for name in lacking])
+        self.status.leave_out(
+            rows, "no measure", f"Give each row a taxonomy, and im one for {listing(map(repr, lacking), 20)}."
+        )
+
+    def attached(self) -> Array:
+        """Each row's ln IM, from the `<im>_median` column of its class's measure."""
+        level = np.ones(len(self.table))
+        for name, im in self.measures.items():
+            if (column := f"{im.column}_median") not in self.table:
+                raise InputError(
+                    f"{source_of(self.table, 'the survey')}: there is no column {column!r}. Attach the shaking "
+                    f"in {im} first, or give the job an earthquake."
+                )
+            rows = self._codes == self._names.index(name)
+            level[rows] = numbers_of(self.table, column)[rows]
+        refuse_rows(self.table, level <= 0, "the shaking is zero or less. Give it in g, not ln g.")
+        self.status.leave_out(np.isnan(level), "no shaking", "Give these rows a Vs30, inside the shaking's region.")
+        return np.log(level)
+
+    def classes(self) -> Iterator[SurveyClass]:
+        usable = self.status.ok & (self.counts > 0)
+        for name, im in self.measures.items():
+            rows = np.flatnonzero(usable & (self._codes == self._names.index(name)))
+            if len(rows):
+                if self.grade[rows].min() > 0:
+                    warn(
+                        f"class {name!r} has no undamaged buildings. If only damaged ones were surveyed, the fit "
+                        "is biased towards damage: add the undamaged ones, as rows with a count if need be."
+                    )
+                yield SurveyClass(name, im, rows, self.grade[rows], self.counts[rows])

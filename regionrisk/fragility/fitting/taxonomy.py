@@ -1,0 +1,48 @@
+"""The curves of a class from those of its buildings: Nafeh and O'Reilly (2024), Eqs. 6-9."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, listing
+from regionrisk.fragility.curves import Lognormal
+from regionrisk.fragility.fitting.result import ClassFit
+
+
+def _combine(members: Array, beta_model: float) -> tuple[Array, Array, Array]:
+    """From (building, ..., 2) ln medians and betas: the class's two, and beta within and between buildings."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        ln_median = np.log(np.exp(members[..., 0]).mean(axis=0))
+        within, between = np.mean(members[..., 1] ** 2, axis=0), np.mean((members[..., 0] - ln_median) ** 2, axis=0)
+    return np.stack([ln_median, np.sqrt(within + between + beta_model**2)], -1), np.sqrt(within), np.sqrt(between)
+
+
+def combine_buildings(members: Sequence[Lognormal], *, beta_model: float = 0.0) -> Lognormal:
+    """Merge the curves of a class's buildings by the law of total variance.
+
+    The median is the arithmetic mean of theirs, and `beta_model` is added in quadrature.
+
+    >>> combine_buildings([Lognormal(0.5, 0.3), Lognormal(0.5, 0.3)], beta_model=0.4)
+    Lognormal(median=0.5, beta=0.5)
+    """
+    if not (len(members) and np.all(np.array(members) > 0)):
+        raise InputError("give one or more curves, each with a median and a beta above zero.")
+    (ln_median, beta), _, _ = _combine(np.array([(np.log(median), beta) for median, beta in members]), beta_model)
+    return Lognormal(float(np.exp(ln_median)), float(beta))
+
+
+def combine_fits(taxonomy: str, members: Sequence[ClassFit], beta_model: float) -> ClassFit:
+    """A state has a curve only if every building has one: leaving out the strongest would bias the class."""
+    estimates = np.array([member.estimate for member in members])
+    estimate, within, between = _combine(estimates, beta_model)
+    names = np.array([member.taxonomy for member in members])
+    problems = [
+        f"there is no curve for the building {listing(names[np.isnan(state)])}." for state in estimates[..., 0].T
+    ]
+    resamples = {
+        procedure: _combine(np.array([member.resamples[procedure] for member in members]), beta_model)[0]
+        for procedure in members[0].resamples
+    }
+    details = {"buildings": len(members), "beta_within": within, "beta_between": between, "beta_model": beta_model}
+    return ClassFit(taxonomy, members[0].im, estimate, problems, resamples=resamples, details=details)

@@ -1,0 +1,138 @@
+"""Sets of curves by taxonomy, and the tables that hold them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regionrisk.errors import InputError, blame, listing, name_rows, refuse_rows, require_columns, source_of, warn
+from regionrisk.fragility.curves import LEVELS, Curves, LognormalCurves, TabulatedCurves
+from regionrisk.intensity import Measure
+from regionrisk.shaking.sites import numbers_of
+
+KEYS = ["taxonomy", "im", "damage_state"]
+NOT_ESTIMABLE = "not estimable"
+SUMMARY = "lognormal summary"
+
+
+@dataclass(frozen=True, eq=False)
+class FragilitySet(Mapping[str, Curves]):
+    """Curves by taxonomy, each class in its own measure. `states` names the damage states above none."""
+
+    classes: Mapping[str, Curves]
+    states: Sequence[str]
+    name: str = "fragility"
+
+    def __post_init__(self) -> None:
+        if not self.classes or not 0 < len(set(self.states)) == len(self.states) < 100:
+            raise InputError(f"{self.name}: give at least one class, and from 1 to 99 distinct damage states.")
+        object.__setattr__(self, "classes", {str(taxonomy): curves for taxonomy, curves in self.classes.items()})
+        for taxonomy, curves in self.items():
+            if len(curves) != len(self.states):
+                raise InputError(f"{self.name}: give {taxonomy!r} one curve for each of {list(self.states)}.")
+
+    def __getitem__(self, taxonomy: str) -> Curves:
+        return self.classes[taxonomy]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.classes)
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    @classmethod
+    def from_frame(cls, table: pd.DataFrame, name: str | None = None) -> "FragilitySet":
+        """Build a set from the columns taxonomy, im and damage_state, then either median (in g) and beta,
+        or level (in g) and probability.
+
+        A row whose `status` says that it is not estimable is a state with no curve.
+        """
+        tabulated = "probability" in table and "median" not in table
+        numbers = ["level", "probability"] if tabulated else ["median", "beta"]
+        require_columns(table, *KEYS, *numbers)
+        table = table.assign(**{column: numbers_of(table, column) for column in numbers})
+        status = table.get("status", pd.Series("", table.index)).astype("str").str.lower()
+        absent = status.str.startswith(NOT_ESTIMABLE) & table[numbers].isna().all(axis=1)
+        for column in (*KEYS, *numbers):
+            refuse_rows(table, table[column].isna() & ~absent, f"{column} is blank. Fill it in.")
+        table = table.astype({"taxonomy": "str", "damage_state": "str"})
+        repeated = table.duplicated(["taxonomy", "damage_state", *(["level"] if tabulated else [])])
+        refuse_rows(table, repeated, "this class already has this damage state. Keep one row for each.")
+
+        classes: dict[str, Curves] = {}
+        states = (
+            list(table["damage_state"][table["taxonomy"] == table["taxonomy"].iloc[0]].unique()) if len(table) else []
+        )
+        for taxonomy, rows in table.groupby("taxonomy", sort=False):
+            try:
+                if (own := list(rows["damage_state"].unique())) != states:
+                    raise InputError(f"the states are {own}. Give every class the same ones, in order: {states}.")
+                if len(ims := {Measure.parse(im) for im in rows["im"].unique()}) > 1:
+                    raise InputError("the states use different measures. Give each class one im.")
+                if rows[numbers[1]].notna().any():
+                    classes[taxonomy] = (_tabulated if tabulated else _lognormal)(ims.pop(), rows)
+            except InputError:
+                with blame(f"{name_rows(table, table['taxonomy'] == taxonomy)} (class {taxonomy!r})"):
+                    raise
+        _warn_of_status(table[absent], table[status.str.startswith(SUMMARY)])
+        return cls(classes, tuple(states), name or source_of(table, "fragility")).checked()
+
+    def checked(self) -> "FragilitySet":
+        """This set, after a warning if its curves look to be in another unit."""
+        at = {taxonomy: curves.exceedance([0.001, 3.0]).max(axis=1) for taxonomy, curves in self.items()}
+        if odd := [taxonomy for taxonomy, (weak, strong) in at.items() if weak > 0.05 or strong < 0.3]:
+            warn(
+                f"{self.name}: {listing(odd)} would often be damaged at 0.001 g, or seldom at 3 g. Check that the "
+                "intensities are in g, or give their units, and that beta is not a percentage."
+            )
+        return self
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table that `from_frame` takes: lognormal if all classes are plainly so, and else tabulated."""
+        plain = [curves for curves in self.values() if isinstance(curves, LognormalCurves) and not curves.has_limits]
+        parts = []
+        for at, (taxonomy, curves) in enumerate(self.items()):
+            keys = {"taxonomy": taxonomy, "im": curves.im.name}
+            if len(plain) == len(self):
+                medians, betas = np.where(np.isfinite(plain[at].medians), [plain[at].medians, plain[at].betas], np.nan)
+                parts.append(pd.DataFrame(keys | {"damage_state": self.states, "median": medians, "beta": betas}))
+            else:
+                levels = curves.knots if isinstance(curves, TabulatedCurves) else LEVELS
+                if curves.exceedance(levels[0]).any() and isinstance(curves, TabulatedCurves) and levels[0]:
+                    levels = np.append(levels[0] * (1 - 1e-6), levels)  # the step at a no-damage limit
+                values = {"level": np.tile(levels, len(curves)), "probability": curves.exceedance(levels).T.ravel()}
+                parts.append(pd.DataFrame(keys | {"damage_state": np.repeat(self.states, len(levels))} | values))
+        table = pd.concat(parts, ignore_index=True)
+        blank = table.isna().any(axis=1)
+        return table.assign(status=np.where(blank, NOT_ESTIMABLE, "ok")) if blank.any() else table
+
+
+def lognormal_curves(im: Measure, medians: pd.Series, betas: pd.Series) -> LognormalCurves:
+    """Curves in which a blank median is a state with no curve of its own."""
+    return LognormalCurves(im, medians.fillna(np.inf), betas.ffill().bfill())
+
+
+def _lognormal(im: Measure, rows: pd.DataFrame) -> Curves:
+    return lognormal_curves(im, rows["median"], rows["beta"])
+
+
+def _tabulated(im: Measure, rows: pd.DataFrame) -> Curves:
+    wide = rows.pivot(index="level", columns="damage_state", values="probability")[rows["damage_state"].unique()]
+    if wide.isna().any(axis=None):
+        raise InputError("the damage states have different levels. Give each one a probability at every level.")
+    return TabulatedCurves(im, wide.index, wide)
+
+
+def _warn_of_status(absent: pd.DataFrame, summaries: pd.DataFrame) -> None:
+    if len(absent):
+        warn(
+            f"{source_of(absent, 'the fragility')}: there is no curve for "
+            f"{listing(absent['taxonomy'] + ' ' + absent['damage_state'])}. No building takes such a state: those "
+            "that would are counted in the state below, so damage and loss are too low."
+        )
+    if len(summaries):
+        warn(
+            f"{source_of(summaries, 'the fragility')}: these are lognormal summaries of curves that are not "
+            "lognormal. For the curves themselves, use fragility_tabulated.csv."
+        )

@@ -1,0 +1,1 @@
+"""Hazard: curves, rated events and disaggregation."""

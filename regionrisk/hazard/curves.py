@@ -1,0 +1,147 @@
+"""Hazard curves: the annual rate at which each level of shaking is exceeded."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError
+from regionrisk.intensity import Measure
+from regionrisk.shaking.marginal import Marginal
+from regionrisk.shaking.sphere import arc_km, unit_vectors
+
+MAX_DISTANCE_KM = 15.0
+_WIDEST_STEP = 0.2  # of ln IM, in one three-point Gauss rule
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class HazardCurves:
+    """The curves of one measure at some sites. `levels`, in g, and `rates` have the shape (site, level).
+
+    Rates are interpolated log-log, and linearly in ln IM down to a rate of zero. A site with fewer levels than
+    the others repeats its last.
+
+    >>> HazardCurves("PGA", [0.1, 0.4], [0.016, 0.001]).level_at(250).round(6)
+    array([0.2])
+    """
+
+    im: Measure
+    levels: Array
+    rates: Array
+    lon: Array
+    lat: Array
+
+    def __init__(
+        self, im: str | Measure, levels: ArrayLike, rates: ArrayLike, lon: ArrayLike = np.nan, lat: ArrayLike = np.nan
+    ) -> None:
+        try:
+            levels, rates = np.broadcast_arrays(np.array(levels, float, ndmin=2), np.array(rates, float, ndmin=2))
+            lon, lat = (np.broadcast_to(np.array(values, float), len(rates)) for values in (lon, lat))
+        except ValueError:
+            raise InputError("give each hazard site one lon, one lat, and one rate for each level.") from None
+        checks = {
+            "two or more levels, above zero and rising": np.all((levels > 0) & np.isfinite(levels), axis=1)
+            & np.all(np.diff(levels) >= 0, axis=1)
+            & (levels[:, -1] > levels[:, 0]),
+            "rates that are finite, not negative, and never rise with the level": np.all(
+                (rates >= 0) & np.isfinite(rates), axis=1
+            )
+            & np.all(np.diff(rates) <= 1e-6 * rates[:, :-1], axis=1),
+        }
+        for wanted, fine in checks.items():
+            if not fine.all():
+                site = fine.argmin()
+                where = "" if np.isnan(lon[site]) else f" at {lon[site]:g}, {lat[site]:g}"
+                raise InputError(f"the {im} hazard curve{where} is not valid. Give it {wanted}.")
+        rates = np.minimum.accumulate(rates, axis=1)
+        vars(self).update(im=Measure.parse(im), levels=levels, rates=rates, lon=lon, lat=lat)
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    def __getitem__(self, sites: Array | slice | int) -> "HazardCurves":
+        return HazardCurves(self.im, self.levels[sites], self.rates[sites], self.lon[sites], self.lat[sites])
+
+    def nearest(self, lon: Array, lat: Array) -> tuple[Array, Array]:
+        """Each point's nearest curve, and its distance in km. One curve with no place serves everywhere."""
+        if np.isnan(self.lon + self.lat).any():
+            if len(self) > 1:
+                raise InputError(f"the {self.im} hazard curves have no places. Give each its lon and lat.")
+            return np.zeros(len(lon), int), np.zeros(len(lon))
+        chord, site = KDTree(unit_vectors(self.lon, self.lat)).query(unit_vectors(lon, lat))
+        return site, arc_km(chord)
+
+    def occurrences(self) -> Marginal:
+        """The rate of each intensity, as points to sum a function of ln IM over.
+
+        Nothing is counted below the first level. The last point is the last level, with its whole rate.
+        """
+        ln_levels, rates = np.log(self.levels.T), self.rates.T
+        width, drop = np.diff(ln_levels, axis=0)[:, None], -np.diff(rates, axis=0)[:, None]
+        steps = math.ceil(width.max() / _WIDEST_STEP)
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        share = ((np.arange(steps)[:, None] + (nodes + 1) / 2) / steps).reshape(-1, 1)
+        ratio = np.divide(rates[1:], rates[:-1], out=np.ones_like(rates[1:]), where=rates[1:] > 0)[:, None]
+        density = np.tile(weights, steps)[:, None] * ratio**share
+        weight = drop * density / density.sum(axis=1, keepdims=True)
+        ln_im = ln_levels[:-1, None] + share * width
+        return Marginal(np.vstack([*weight, rates[-1]]), np.vstack([*ln_im, ln_levels[-1]]))
+
+    def below_first_level(self) -> Marginal:
+        """What `occurrences` leaves out, if the first stretch of each curve went on for a factor of ten."""
+        (first, second), (often, less) = self.levels[:, :2].T, self.rates[:, :2].T
+        known = (less > 0) & (second > first)
+        slope = np.log(np.where(known, often, 1) / np.where(known, less, 1)) / np.log(
+            np.where(known, second / first, 2)
+        )
+        extended = np.column_stack([first / 10, first]), np.column_stack([often * 10 ** np.minimum(slope, 5), often])
+        weight, ln_im, _ = HazardCurves(self.im, *extended).occurrences()
+        return Marginal(weight[:-1], ln_im[:-1])
+
+    def level_at(self, return_period: float) -> Array:
+        """Each site's level in g with this return period in years, or NaN where its curve does not reach it."""
+        sites, rate = np.arange(len(self)), 1 / return_period
+        upper = np.clip((self.rates > rate).sum(axis=1), 1, self.rates.shape[1] - 1)
+        (often, less), (low, high) = (
+            (values[sites, upper - 1], values[sites, upper]) for values in (self.rates, self.levels)
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = np.where(less > 0, np.log(often / rate) / np.log(often / less), 1 - rate / often)
+            return np.where((less <= rate) & (rate <= often), low * (high / low) ** np.nan_to_num(share), np.nan)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The columns lon, lat, im, level and rate."""
+        count = self.rates.shape[1]
+        place = {"lon": np.repeat(self.lon, count), "lat": np.repeat(self.lat, count), "im": self.im.name}
+        table = pd.DataFrame(place | {"level": self.levels.ravel(), "rate": self.rates.ravel()})
+        return table[(np.diff(self.levels, prepend=0) > 0).ravel()]
+
+
+Hazard = HazardCurves | Sequence[HazardCurves]
+
+
+def curves_for(hazard: Hazard, im: Measure, classes: str = "") -> HazardCurves:
+    """The curves in one measure, from all the sets that have it."""
+    every = [hazard] if isinstance(hazard, HazardCurves) else hazard
+    found = [curves for curves in every if curves.im == im]
+    if not found:
+        raise InputError(
+            f"the hazard has no curves in {im}{classes and f', which {classes} need'}. It has "
+            f"{', '.join(dict.fromkeys(str(curves.im) for curves in every))}. Add that measure, or convert the fragility."
+        )
+    if len(found) == 1:
+        return found[0]
+    most = max(curves.rates.shape[1] for curves in found)
+    levels, rates = (
+        np.vstack([np.pad(part, ((0, 0), (0, most - part.shape[1])), "edge") for part in parts])
+        for parts in zip(*((curves.levels, curves.rates) for curves in found), strict=True)
+    )
+    lon, lat = np.hstack([(curves.lon, curves.lat) for curves in found])
+    if pd.DataFrame({"lon": lon, "lat": lat}).duplicated().any():
+        raise InputError(f"two sets of hazard curves give {im} at one site. Keep one, such as the mean.")
+    return HazardCurves(im, levels, rates, lon, lat)

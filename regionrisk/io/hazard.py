@@ -1,0 +1,158 @@
+"""Reading hazard curves: our table, or OpenQuake's export."""
+
+import re
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, blame, name_rows, refuse_rows, require_columns, warn
+from regionrisk.hazard.curves import HazardCurves
+from regionrisk.intensity import Measure, to_g
+from regionrisk.io.files import FilePath
+from regionrisk.io.places import ALIASES
+from regionrisk.io.tables import Schema, Table, TableOptions, read_table
+
+_NUMBER = r"\d*\.?\d+(?:e[+-]?\d+)?"
+
+
+def _poe_column(name: str) -> str | None:
+    found = re.fullmatch(rf"poe-({_NUMBER})", name.strip().lower().replace(",", "."))
+    return found and f"poe-{float(found[1])}"
+
+
+_CURVES = Schema(
+    text=("im",),
+    numbers=("lon", "lat", "level", "rate", "return_period", "probability", "years"),
+    aliases={"lon": ALIASES["lon"][:3], "lat": ALIASES["lat"][:1], "im": ("imt",), "probability": ("poe",)},
+    pattern=_poe_column,
+    has_units=True,
+)
+
+
+def header_value(table: pd.DataFrame, key: str) -> str | None:
+    """A value from the comment above an OpenQuake export."""
+    found = re.search(
+        rf"""\b{key}=(?:['"]+([^'"]*)|(\[[^\]]*\]|[\w.+-]+))""", table.attrs.get("preamble", ""), re.IGNORECASE
+    )
+    return found and (found[1] or found[2])
+
+
+def openquake_measure(name: str | None, given: str | Measure | None) -> Measure:
+    """The measure of an export. `given` names one that the file leaves open, and may not contradict it."""
+    if name is None or re.match(r"(?i)avgsa|sa_avg\d", name):
+        average = re.fullmatch(rf"(?i)sa_avg([23])\(({_NUMBER})\)", name or "")
+        if given is not None:
+            return Measure.parse(given)
+        if not average:
+            raise InputError(
+                f"the measure {f'{name} has no period list' if name else 'is not named'}. State it, as in "
+                'im = "Sa_avg(0.2, 0.4, 0.6)" with the periods of the hazard job.'
+            )
+        period = float(average[2])
+        im = Measure.sa_avg(period if average[1] == "3" else (np.linspace(0.2, 2, 10) * period).tolist())
+        warn(f"{name} is read as the average over ten even steps from {im.periods[0]:g} to {im.periods[-1]:g} s.")
+        return im
+    if given is not None and Measure.parse(given) != Measure.parse(name):
+        raise InputError(f"the file is in {name}, and im says {given}. Remove im.")
+    return Measure.parse(name)
+
+
+def time_span(table: pd.DataFrame, given: float | None) -> float:
+    own = header_value(table, "investigation_time")
+    try:
+        years = float(own or given or "nan")
+    except ValueError:
+        years = np.nan
+    if not years > 0 or (given and given != years):
+        raise InputError(
+            f"probabilities need one time span, and the file gives {own or 'none'}. "
+            + ("Remove years." if own and given else "State it, as in years = 50: it is never guessed.")
+        )
+    return years
+
+
+def read_hazard(
+    file: FilePath, *, im: str | Measure | None = None, years: float | None = None, **options: Unpack[TableOptions]
+) -> list[HazardCurves]:
+    """Read hazard curves, one `HazardCurves` for each measure.
+
+    Our table has lon, lat, im, level, and one of rate, return_period or probability. `im` and `years` give the
+    measure and the probabilities' time span, where the file does not.
+    """
+    table = read_table(Table(file, **options), _CURVES)
+    units = options.get("units") or "g"
+    with blame(file):
+        if "lon" in table or "lat" in table:
+            require_columns(table, "lon", "lat")
+            refuse_rows(
+                table, ~((table["lon"].abs() <= 360) & (table["lat"].abs() <= 90)), "give lon and lat in degrees."
+            )
+        else:
+            table = table.assign(lon=np.nan, lat=np.nan)
+        if columns := [column for column in table if _poe_column(column)]:
+            columns.sort(key=lambda column: float(column[4:]))
+            levels = to_g(np.array([float(column[4:]) for column in columns]), units)
+            rates = _rates(table, table[columns].to_numpy(float), time_span(table, years))
+            measure = openquake_measure(header_value(table, "imt"), im)
+            return [_curves(measure, np.tile(levels, (len(table), 1)), rates, table)]
+        return _long_curves(table, im, years, units)
+
+
+def _rates(table: pd.DataFrame, probabilities: Array, years: float | Array) -> Array:
+    """-ln(1 - P) / t, which is infinite where P is 1."""
+    valid = ((probabilities >= 0) & (probabilities <= 1)).reshape(len(table), -1).all(axis=1)
+    refuse_rows(table, ~valid, "a probability is blank, or outside 0 to 1. Correct it.")
+    with np.errstate(divide="ignore"):
+        return -np.log1p(-probabilities) / years
+
+
+def _long_curves(table: pd.DataFrame, im: str | Measure | None, years: float | None, units: str) -> list[HazardCurves]:
+    table = table if "im" in table or im is None else table.assign(im=str(im))
+    require_columns(table, "im", "level")
+    given = [column for column in ("rate", "return_period", "probability") if column in table]
+    if not given:
+        raise InputError("there is no column rate, return_period or probability. Add one.")
+    refuse_rows(table, table[["im", "level", given[0]]].isna().any(axis=1), "a cell is blank. Fill it in.")
+    rate = table[given[0]].to_numpy(float)
+    if given[0] == "probability":
+        rate = _rates(table, rate, table["years"].to_numpy(float) if "years" in table else time_span(table, years))
+    elif given[0] == "return_period":
+        refuse_rows(table, rate <= 0, "the return period is zero or negative. Give it in years.")
+        rate = 1 / rate
+    measures = {name: openquake_measure(name, im).name for name in table["im"].unique()}
+    table = table.assign(rate=rate, level=to_g(table["level"].to_numpy(float), units), im=table["im"].map(measures))
+    refuse_rows(
+        table, table.duplicated(["im", "lon", "lat", "level"]), "this site already has this level. Keep one row."
+    )
+    found = []
+    for name, rows in table.sort_values("level").groupby("im", sort=False):
+        by_site = rows.groupby(["lon", "lat"], dropna=False)
+        wide = rows.assign(site=by_site.ngroup(), step=by_site.cumcount()).pivot(
+            index="site", columns="step", values=["level", "rate"]
+        )
+        sites = rows.iloc[np.unique(by_site.ngroup(), return_index=True)[1]]
+        levels, rates = (wide[column].ffill(axis=1).to_numpy(float) for column in ("level", "rate"))
+        found.append(_curves(Measure.parse(name), levels, rates, sites))
+    return found
+
+
+def _curves(im: Measure, levels: Array, rates: Array, sites: pd.DataFrame) -> HazardCurves:
+    """A probability of 1 has no rate, so such a curve starts at its first level below 1."""
+    first = np.isinf(rates).sum(axis=1)
+    refuse_rows(
+        sites,
+        first > rates.shape[1] - 2,
+        "the curve needs two or more levels, with probabilities below 1. Give a shorter time span or higher levels.",
+    )
+    if first.any():
+        warn(
+            f"{name_rows(sites, first > 0)}: levels with a probability of 1 have no rate. The curve starts above them."
+        )
+    take: Sequence[Array] = (
+        np.arange(len(rates))[:, None],
+        np.minimum(np.arange(rates.shape[1]) + first[:, None], rates.shape[1] - 1),
+    )
+    return HazardCurves(im, levels[*take], rates[*take], sites["lon"], sites["lat"])

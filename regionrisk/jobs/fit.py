@@ -1,0 +1,135 @@
+"""`regionrisk fit`: fragility from a survey or from structural analyses."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regionrisk.errors import InputError, blame
+from regionrisk.fragility.curves import TabulatedCurves
+from regionrisk.fragility.fitting.cloud import fit_cloud
+from regionrisk.fragility.fitting.empirical import compare_measures, fit_empirical
+from regionrisk.fragility.fitting.result import Fit
+from regionrisk.fragility.fitting.statistics import failure_rates, resample_statistics
+from regionrisk.fragility.fitting.stripes import ESTIMATORS, fit_stripes
+from regionrisk.fragility.fitting.survey import Survey
+from regionrisk.hazard.curves import MAX_DISTANCE_KM, HazardCurves
+from regionrisk.intensity import parse_measures
+from regionrisk.inventory.attach import ShakenBuildings
+from regionrisk.inventory.buildings import tally
+from regionrisk.inventory.zones import Zoning
+from regionrisk.io.analyses import read_analyses, read_spectra
+from regionrisk.io.csv import write_csv
+from regionrisk.io.vector import write_geopackage
+from regionrisk.jobs.outputs import GEOPACKAGE, earthquake_outputs
+from regionrisk.jobs.study import Study
+from regionrisk.shaking.columns import with_columns
+
+
+def _keywords(study: Study, function: Callable[..., Fit], *own: str) -> dict[str, Any]:
+    """The keys of [fit] as a function's keywords. One that the method would ignore is an error."""
+    keys = study.need(study.job.fit, "[fit]")
+    given = {key: getattr(keys, key) for key in keys.model_fields_set - set(own)}
+    if unused := sorted(set(given) - set(inspect.signature(function).parameters)):
+        raise InputError(f"{study.path}: fit.{unused[0]} has no meaning for the method {keys.method!r}. Remove it.")
+    return given | {"method": keys.method, "seed": study.job.seed}
+
+
+class _SurveyJob:
+    def __init__(self, study: Study) -> None:
+        self._study, self._keys = study, study.need(study.job.fit, "[fit]")
+        self._options: dict[str, Any] = {
+            "damage_states": study.inventory.damage_states,
+            "unmatched": study.inventory.unmatched,
+        }
+        self._keywords = _keywords(study, fit_empirical, "candidates") | self._options
+        with blame(study.inventory.file):
+            self._survey = Survey(study.buildings, self._keys.im, **self._options)
+        self._measures = parse_measures([*self._survey.measures.values(), *self._keys.candidates, *study.ims])
+        self._shaken = None
+        if study.job.earthquakes:
+            self._shaken = ShakenBuildings(study.buildings, study.shaking, self._measures, study.inventory.unmatched)
+        else:
+            self._survey.attached()
+
+    def run(self, folder: Path) -> tuple[Fit, dict[str, Any]]:
+        study, status = self._study, self._survey.status
+        layers, summary = earthquake_outputs(study, self._measures) if self._shaken else ({}, {})
+        columns: dict[str, Any] = self._shaken.columns() if self._shaken else {}
+        labels, ok = status.labels, status.ok
+        if self._shaken:
+            labels, ok = np.where(ok, self._shaken.status.labels, labels), ok & self._shaken.status.ok
+        if study.zones is not None:
+            zoning = Zoning(study.buildings, study.zones, study.zone_id)
+            columns["zone"], layers["zones"] = zoning.labels(), zoning.table(ok, {})
+        survey = with_columns(study.buildings, columns | {"status": labels})
+        with blame(study.inventory.file):
+            fit = fit_empirical(survey[ok], **self._keywords)
+        if self._keys.candidates:
+            compared = compare_measures(survey[ok], self._keys.candidates, method=self._keys.method, **self._options)
+            write_csv(folder / "measures.csv", compared)
+        write_geopackage(folder / GEOPACKAGE, {"buildings": survey} | layers)
+        return fit, summary | tally(survey, ok) | {"left_out": tally(survey, ~ok)}
+
+
+class _AnalysesJob:
+    def __init__(self, study: Study) -> None:
+        keys = study.need(study.job.fit, "[fit]")
+        self._function: Callable[..., Fit] = fit_stripes if keys.method in ESTIMATORS else fit_cloud
+        self._keywords: dict[str, Any] = {"thresholds": None} | _keywords(study, self._function)
+        for name, table, read in (
+            ("analyses", study.need(keys.analyses, "fit.analyses"), read_analyses),
+            ("spectra", keys.spectra, read_spectra),
+        ):
+            self._keywords[name] = table and read(study.use(table.file), **table.options())
+
+    def check(self) -> None:
+        """Whether analyses can be fitted shows only by fitting them, which is quick without resampling."""
+        self._function(**self._keywords | {"resampling": "none", "group_size": None})
+
+    def run(self, folder: Path) -> tuple[Fit, dict[str, Any]]:
+        return self._function(**self._keywords), {"analyses": len(self._keywords["analyses"])}
+
+
+def _job(study: Study) -> _SurveyJob | _AnalysesJob:
+    method = study.need(study.job.fit, "[fit]").method
+    return _AnalysesJob(study) if method in ESTIMATORS or "cloud" in method else _SurveyJob(study)
+
+
+def site_hazard(study: Study) -> list[HazardCurves]:
+    """The job's hazard curves, narrowed to `hazard.site` if that is given."""
+    keys = study.need(study.job.hazard, "[hazard]")
+    if keys.site is None:
+        return study.hazard_curves
+    found = ((curves, *curves.nearest(*np.array(keys.site)[:, None])) for curves in study.hazard_curves)
+    near = [curves[site] for curves, site, km in found if km[0] <= (keys.max_distance_km or MAX_DISTANCE_KM)]
+    return study.need(near, "a hazard curve within hazard.max_distance_km of hazard.site, which is [lon, lat]")
+
+
+def prepare(study: Study) -> None:
+    if isinstance(job := _job(study), _AnalysesJob):
+        job.check()
+    if study.job.hazard:
+        site_hazard(study)
+
+
+def write_fit(fit: Fit, folder: Path, name: str = "fragility") -> None:
+    write_csv(folder / f"{name}.csv", fit.table)
+    if any(isinstance(curves, TabulatedCurves) for curves in fit.fragility.values()):
+        write_csv(folder / f"{name}_tabulated.csv", fit.fragility.to_frame())
+
+
+def run(study: Study, folder: Path) -> dict[str, Any]:
+    hazard = site_hazard(study) if study.job.hazard and study.job.hazard.curves else None
+    fit, summary = _job(study).run(folder)
+    write_fit(fit, folder)
+    if fit.members:
+        write_fit(fit.members, folder, "building_fragility")
+    write_csv(folder / "observed.csv", (fit.members or fit).observed)
+    if len(fit.resamples) or hazard:
+        write_csv(folder / "resamples.csv", failure_rates(fit, hazard) if hazard else fit.resamples)
+    if len(fit.resamples):
+        write_csv(folder / "statistics.csv", resample_statistics(fit, hazard))
+    return summary | {"method": fit.method, "fragility": fit.table.to_dict("records")}

@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import regionrisk as rr
+from tests.fragility import simulated
+from tests.support import (
+    FRAGILITY,
+    add,
+    cli,
+    edit,
+    error_of,
+    layer,
+    make_buildings,
+    make_shaking,
+    make_stations,
+    run,
+    to_csv,
+)
+
+
+def surveyed(count=1500, names=("W1", "C2")):
+    survey = rr.attach_shaking(make_buildings(count), make_shaking(make_stations()), "PGA")
+    reached = np.random.default_rng(0).random((count, 1)) < FRAGILITY["W1"].exceedance(survey["pga_median"].to_numpy())
+    return make_buildings(count).assign(
+        damage=np.array(["none", "some", "much"])[reached.sum(axis=1)], taxonomy=np.resize(names, count)
+    )
+
+
+def test_a_survey_fit_writes_curves_that_a_scenario_reads(study):
+    to_csv(surveyed(names=("=1+1", "C2")), study.parent / "buildings.csv")
+    edit(study, "[buildings]", '[buildings]\ndamage_states = ["none", "some", "much"]')
+    edit(study, '"fragility.csv"', '"fitted/fragility.csv"')
+    add(study, '[fit]\nim = "PGA"\ncandidates = ["PGA", "SA(1.0)"]\nresampling = "zone"\nresamples = 20')
+    out, summary = run("fit", study, study.parent / "fitted")
+    assert "\n'=1+1,PGA,some," in (out / "fragility.csv").read_text()
+    assert_allclose([row["median"] for row in summary["fragility"]], [0.15, 0.4] * 2, rtol=0.2)
+    assert len(pd.read_csv(out / "measures.csv")) == 4
+    assert layer(out)["pga_median"].notna().all()
+    assert run("scenario", study)[1]["damage_states"] == ["none", "some", "much"]
+    assert "scenario, fit" in cli("check", study).stdout
+
+
+@pytest.fixture
+def cloud(tmp_path):
+    simulated.cloud_with_collapse(np.random.default_rng(0)).to_csv(tmp_path / "runs.csv", index=False)
+    levels = np.geomspace(0.01, 10, 10)
+    pd.DataFrame({"im": "PGA", "level": levels, "rate": 1e-4 / levels**2}).to_csv(tmp_path / "hazard.csv", index=False)
+    (tmp_path / "job.toml").write_text(
+        '[hazard]\ncurves = ["hazard.csv"]\n'
+        '[fit]\nmethod = "modified-cloud"\nim = "PGA"\nanalyses = "runs.csv"\nthresholds = { severe = 0.02 }\n'
+    )
+    return tmp_path / "job.toml"
+
+
+def test_a_modified_cloud_writes_its_table_and_failure_rates(cloud):
+    out, _ = run("fit", cloud)
+    assert rr.read_fragility(out / "fragility_tabulated.csv")["all"].exceedance(0.8)[0] == pytest.approx(0.6, abs=0.08)
+    assert pd.read_csv(out / "statistics.csv")["quantity"].tolist() == ["median", "beta", "failure_rate"]
+
+
+@pytest.mark.parametrize("command", ["check", "fit"])
+def test_keys_that_a_method_would_ignore_and_bad_rows_are_refused(cloud, command):
+    edit(cloud.parent / "runs.csv", "\n", "\n0.5,,False\n")
+    assert "runs.csv, line 2: demand is blank" in error_of(command, cloud)
+    add(cloud, 'collapse_model = "logistic"')
+    assert "fit.collapse_model has no meaning" in error_of(command, cloud)
