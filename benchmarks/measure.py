@@ -85,3 +85,8 @@ def against_floor(case: str, usage: Usage, floors: float, gigabytes: float) -> R
     ratio = usage.seconds / floor()
     measured = f"{usage.seconds:.1f} s = {ratio:.1f} floors, {usage.gigabytes:.2f} GB"
     return Row(case, measured, f"{floors:g} floors, {gigabytes:g} GB", ratio <= floors and usage.gigabytes <= gigabytes)
+
+
+def job_text(name: str) -> str:
+    """One of the shared jobs, with paths that hold wherever it is saved."""
+    return (SHARED / f"jobs/{name}.toml").read_text().replace('"../', f'"{SHARED}/')

@@ -1,7 +1,10 @@
 from .blocks import execution as execution
 from .errors import InputError as InputError
 from .errors import RegionriskWarning as RegionriskWarning
+from .fragility.bcm import combine_models as combine_models
 from .fragility.compare import compare_fragility as compare_fragility
+from .fragility.conversion import Conversion as Conversion
+from .fragility.conversion import convert_fragility as convert_fragility
 from .fragility.curves import Lognormal as Lognormal
 from .fragility.curves import LognormalCurves as LognormalCurves
 from .fragility.curves import TabulatedCurves as TabulatedCurves
@@ -15,8 +18,15 @@ from .fragility.fitting.statistics import resample_statistics as resample_statis
 from .fragility.fitting.stripes import fit_stripes as fit_stripes
 from .fragility.fitting.taxonomy import combine_buildings as combine_buildings
 from .fragility.published import builtin_fragility as builtin_fragility
+from .fragility.response import Regression as Regression
+from .fragility.response import Response as Response
+from .fragility.response import fit_response as fit_response
 from .fragility.sets import FragilitySet as FragilitySet
 from .hazard.curves import HazardCurves as HazardCurves
+from .hazard.events import area_events as area_events
+from .hazard.model import EventHazard as EventHazard
+from .hazard.scenarios import BinnedScenarios as BinnedScenarios
+from .hazard.scenarios import SiteHazard as SiteHazard
 from .intensity import Measure as Measure
 from .inventory.attach import attach_shaking as attach_shaking
 from .inventory.grades import damage_scales as damage_scales
@@ -25,7 +35,11 @@ from .inventory.grid import shaking_map as shaking_map
 from .inventory.vs30 import attach_vs30 as attach_vs30
 from .io.analyses import read_analyses as read_analyses
 from .io.analyses import read_spectra as read_spectra
+from .io.events import read_disaggregation as read_disaggregation
+from .io.events import read_events as read_events
+from .io.events import read_sources as read_sources
 from .io.fragility import read_fragility as read_fragility
+from .io.fragility import read_observed as read_observed
 from .io.fragility import read_ratios as read_ratios
 from .io.hazard import read_hazard as read_hazard
 from .io.inventory import read_buildings as read_buildings
@@ -35,6 +49,8 @@ from .io.ruptures import read_rupture as read_rupture
 from .io.stations import read_stations as read_stations
 from .jobs.run import check_job as check_job
 from .jobs.run import run_job as run_job
+from .risk.annual import AnnualResult as AnnualResult
+from .risk.annual import annual_loss as annual_loss
 from .risk.scenario import ScenarioResult as ScenarioResult
 from .risk.scenario import scenario_loss as scenario_loss
 from .shaking.base import Shaking as Shaking

@@ -132,4 +132,6 @@ def _add_job_command(command: str, summary: str) -> None:
 
 _add_job_command("shaking", "Shaking at buildings and on a grid.")
 _add_job_command("scenario", "Shaking, damage and loss of one earthquake.")
+_add_job_command("annual", "Annualised loss (AEL) and damage rates.")
 _add_job_command("fit", "Fragility from a survey or from structural analyses.")
+_add_job_command("convert", "A fragility in another intensity measure.")

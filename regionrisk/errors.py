@@ -33,7 +33,7 @@ def blame(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(str(where)):
+        if str(error).startswith(str(where).partition(": ")[0]):
             raise
         raise InputError(f"{where}: {error}") from None
 

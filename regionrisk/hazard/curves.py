@@ -92,16 +92,29 @@ class HazardCurves:
         ln_im = ln_levels[:-1, None] + share * width
         return Marginal(np.vstack([*weight, rates[-1]]), np.vstack([*ln_im, ln_levels[-1]]))
 
-    def below_first_level(self) -> Marginal:
-        """What `occurrences` leaves out, if the first stretch of each curve went on for a factor of ten."""
-        (first, second), (often, less) = self.levels[:, :2].T, self.rates[:, :2].T
-        known = (less > 0) & (second > first)
-        slope = np.log(np.where(known, often, 1) / np.where(known, less, 1)) / np.log(
-            np.where(known, second / first, 2)
+    def _slope(self, first: Array, second: Array) -> Array:
+        """How steeply each curve falls, log-log, between two of its points."""
+        sites = np.arange(len(self))
+        (low, high), (often, less) = (
+            (values[sites, first], values[sites, second]) for values in (self.levels, self.rates)
         )
-        extended = np.column_stack([first / 10, first]), np.column_stack([often * 10 ** np.minimum(slope, 5), often])
-        weight, ln_im, _ = HazardCurves(self.im, *extended).occurrences()
+        known = (less > 0) & (high > low)
+        return np.minimum(
+            np.log(np.where(known, often, 1) / np.where(known, less, 1)) / np.log(np.where(known, high / low, 2)), 10
+        )
+
+    def below_first_level(self) -> Marginal:
+        """What `occurrences` leaves out, if the first stretch of each curve went on for a factor of three."""
+        first, slope = np.zeros(len(self), int), np.array([3.0, 1.0])
+        rates = self.rates[:, :1] * slope ** self._slope(first, first + 1)[:, None]
+        weight, ln_im, _ = HazardCurves(self.im, self.levels[:, :1] / slope, rates).occurrences()
         return Marginal(weight[:-1], ln_im[:-1])
+
+    def above_last_level(self) -> Marginal:
+        """The last level's rate, spread as if the last stretch of each curve went on for a factor of ten."""
+        last, factor = self.levels.argmax(axis=1), np.array([1.0, 10.0])
+        rates = self.rates[:, -1:] / factor ** self._slope(last - 1, last)[:, None]
+        return HazardCurves(self.im, self.levels[:, -1:] * factor, rates).occurrences()
 
     def level_at(self, return_period: float) -> Array:
         """Each site's level in g with this return period in years, or NaN where its curve does not reach it."""

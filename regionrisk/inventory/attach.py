@@ -9,23 +9,26 @@ from regionrisk.intensity import Measures
 from regionrisk.inventory.buildings import Status, Unmatched, spread
 from regionrisk.shaking.base import LocalShaking, Shaking
 from regionrisk.shaking.columns import with_columns
-from regionrisk.shaking.sites import Sites, locate, vs30_of
+from regionrisk.shaking.sites import Sites
+
+NO_VS30 = ("no vs30", "Fill in a vs30 column, or give a Vs30 raster or points with data there (see max_distance_km).")
 
 
 class ShakenBuildings:
     """Buildings matched to shaking. `local` holds the sites of the rows in the mask `shaken`."""
 
-    def __init__(self, buildings: gpd.GeoDataFrame, shaking: Shaking, ims: Measures, unmatched: Unmatched) -> None:
+    def __init__(self, buildings: gpd.GeoDataFrame, shaking: Shaking, ims: Measures, status: Status) -> None:
         if not len(buildings):
             raise InputError(f"{source_of(buildings, 'the buildings')}: there are no rows. Give at least one.")
-        self.buildings, self.status = buildings, Status(buildings, unmatched)
-        self.sites = Sites(*locate(buildings), vs30_of(buildings), source_of(buildings, "the buildings"))
-        self.status.leave_out(
-            np.isnan(self.sites.vs30),
-            "no vs30",
-            "Fill in a vs30 column, or give a Vs30 raster or points with data there (see max_distance_km).",
+        self.buildings, self.status, self.sites = buildings, status, Sites.of(buildings, needs_vs30=False)
+        no_vs30, outside = np.isnan(self.sites.vs30) & shaking.needs_vs30, ~shaking.reaches(self.sites)
+        status.leave_out(no_vs30, *NO_VS30)
+        status.leave_out(
+            outside,
+            "no shaking",
+            "They are outside the ShakeMap, or far from every site of the fields. Check their CRS.",
         )
-        self.shaken = self.status.ok
+        self.shaken = ~no_vs30 & ~outside
         self.local: LocalShaking = shaking.at(self.sites[self.shaken], ims)
 
     def columns(self) -> dict[str, Array]:
@@ -39,6 +42,6 @@ def attach_shaking(
 
     With `unmatched="skip"`, rows that have no shaking stay, with empty results, and a `status` says why.
     """
-    shaken = ShakenBuildings(buildings, shaking, ims, unmatched)
+    shaken = ShakenBuildings(buildings, shaking, ims, Status(buildings, unmatched))
     status = {"status": shaken.status.labels} if unmatched == "skip" else {}
     return with_columns(buildings, shaken.columns() | status)

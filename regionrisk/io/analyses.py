@@ -4,10 +4,9 @@ from typing import Unpack
 
 import pandas as pd
 
-from regionrisk.errors import blame
-from regionrisk.intensity import as_measure, to_g
+from regionrisk.intensity import as_measure
 from regionrisk.io.files import FilePath
-from regionrisk.io.tables import Schema, Table, TableOptions, read_table
+from regionrisk.io.tables import Schema, Table, TableOptions, levels_in_g, read_table
 from regionrisk.shaking.stations import recording_name
 
 _ANALYSES = Schema(
@@ -22,16 +21,10 @@ _SPECTRA = Schema(text=("record",), aliases={"record": ("rsn",)}, pattern=record
 def read_analyses(file: FilePath, **options: Unpack[TableOptions]) -> pd.DataFrame:
     """Read a table of runs, or of counts at each stripe, with its levels in g. It is indexed by line."""
     analyses = read_table(Table(file, **options), _ANALYSES)
-    return _in_g(analyses, [column for column in ("level", "target_level") if column in analyses], options)
+    return levels_in_g(analyses, ["level", "target_level"], options)
 
 
 def read_spectra(file: FilePath, **options: Unpack[TableOptions]) -> pd.DataFrame:
     """Read one spectrum a row, in g, with its `record`."""
     spectra = read_table(Table(file, **options), _SPECTRA)
-    return _in_g(spectra, [c for c in spectra if recording_name(c) == c and as_measure(c)], options)
-
-
-def _in_g(table: pd.DataFrame, columns: list[str], options: TableOptions) -> pd.DataFrame:
-    with blame(table.attrs["source"]):
-        table[columns] = to_g(table[columns].to_numpy(float), options.get("units") or "g")
-    return table
+    return levels_in_g(spectra, [c for c in spectra if recording_name(c) == c and as_measure(c)], options)

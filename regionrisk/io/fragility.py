@@ -1,26 +1,39 @@
 """Reading fragility curves and loss ratios from tables."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Unpack
 
-from regionrisk.errors import InputError, blame, refuse_rows, require_columns
-from regionrisk.fragility.sets import KEYS, FragilitySet
-from regionrisk.intensity import to_g
-from regionrisk.io.files import FilePath
-from regionrisk.io.tables import Schema, Table, TableOptions, read_table
+import pandas as pd
 
-_CURVES = Schema(text=(*KEYS, "status"), numbers=("median", "beta", "level", "probability"), has_units=True)
+from regionrisk.errors import InputError, refuse_rows, require_columns
+from regionrisk.fragility.bcm import Ensemble
+from regionrisk.fragility.sets import KEYS, FragilitySet
+from regionrisk.io.files import FilePath
+from regionrisk.io.tables import Schema, Table, TableOptions, levels_in_g, read_table
+
+_CURVES = Schema(
+    text=(*KEYS, "status", "procedure"), numbers=("median", "beta", "level", "probability", "resample"), has_units=True
+)
 _RATIOS = Schema(text=("taxonomy", "damage_state"), numbers=("ratio",), aliases={"ratio": ("loss_ratio",)})
 
 
 def read_fragility(file: FilePath, *, name: str | None = None, **options: Unpack[TableOptions]) -> FragilitySet:
-    """Read the columns taxonomy, im and damage_state, with median and beta or with level and probability."""
-    table = Table(file, **options)
-    curves = read_table(table, _CURVES)
-    with blame(file):
-        for column in {"median", "level"} & set(curves):
-            curves[column] = to_g(curves[column].to_numpy(float), table.units or "g")
-    return FragilitySet.from_frame(curves, name)
+    """Read the columns taxonomy, im and damage_state, with median and beta or with level and probability.
+
+    With a `resample` column too, the curves are an ensemble.
+    """
+    curves = levels_in_g(read_table(Table(file, **options), _CURVES), ["median", "level"], options)
+    name = name or Path(file).stem
+    return Ensemble.from_frame(curves, name) if "resample" in curves else FragilitySet.from_frame(curves, name)
+
+
+def read_observed(file: FilePath, **options: Unpack[TableOptions]) -> pd.DataFrame:
+    """Read the columns taxonomy, level, damage_state and count, for `combine_models`."""
+    counts = read_table(
+        Table(file, **options), Schema(text=("taxonomy", "damage_state"), numbers=("level", "count"), has_units=True)
+    )
+    return levels_in_g(counts, ["level"], options)
 
 
 def read_ratios(file: FilePath, states: Sequence[str], **options: Unpack[TableOptions]) -> dict[str, list[float]]:

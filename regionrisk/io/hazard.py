@@ -95,13 +95,13 @@ def read_hazard(
         if columns := [column for column in table if _poe_column(column)]:
             columns.sort(key=lambda column: float(column[4:]))
             levels = to_g(np.array([float(column[4:]) for column in columns]), units)
-            rates = _rates(table, table[columns].to_numpy(float), time_span(table, years))
+            rates = annual_rates(table, table[columns].to_numpy(float), time_span(table, years))
             measure = openquake_measure(header_value(table, "imt"), im)
             return [_curves(measure, np.tile(levels, (len(table), 1)), rates, table)]
         return _long_curves(table, im, years, units)
 
 
-def _rates(table: pd.DataFrame, probabilities: Array, years: float | Array) -> Array:
+def annual_rates(table: pd.DataFrame, probabilities: Array, years: float | Array) -> Array:
     """-ln(1 - P) / t, which is infinite where P is 1."""
     valid = ((probabilities >= 0) & (probabilities <= 1)).reshape(len(table), -1).all(axis=1)
     refuse_rows(table, ~valid, "a probability is blank, or outside 0 to 1. Correct it.")
@@ -118,7 +118,9 @@ def _long_curves(table: pd.DataFrame, im: str | Measure | None, years: float | N
     refuse_rows(table, table[["im", "level", given[0]]].isna().any(axis=1), "a cell is blank. Fill it in.")
     rate = table[given[0]].to_numpy(float)
     if given[0] == "probability":
-        rate = _rates(table, rate, table["years"].to_numpy(float) if "years" in table else time_span(table, years))
+        rate = annual_rates(
+            table, rate, table["years"].to_numpy(float) if "years" in table else time_span(table, years)
+        )
     elif given[0] == "return_period":
         refuse_rows(table, rate <= 0, "the return period is zero or negative. Give it in years.")
         rate = 1 / rate

@@ -9,7 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from regionrisk.errors import InputError, listing, suggest, warn
+from regionrisk.errors import InputError, blame, listing, suggest, warn
+from regionrisk.intensity import to_g
 from regionrisk.io.csv import unguarded
 from regionrisk.io.delimited import read_delimited
 from regionrisk.io.files import FilePath, existing
@@ -234,3 +235,11 @@ def finished(frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.reset_index(drop=True)
     frame.attrs = {"source": frame.attrs["source"]}
     return frame
+
+
+def levels_in_g(table: pd.DataFrame, columns: Sequence[str], options: TableOptions) -> pd.DataFrame:
+    """Convert those of some columns that the table has from its `units`."""
+    found = [column for column in columns if column in table]
+    with blame(table.attrs["source"]):
+        table[found] = to_g(table[found].to_numpy(float), options.get("units") or "g")
+    return table

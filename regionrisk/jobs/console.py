@@ -69,4 +69,14 @@ def summary_in_words(summary: dict[str, Any], out: Path) -> str:
         lines.append(f"  {row['taxonomy']} {row['damage_state']}, {row['im']}: {curve}{spread}{interval}")
     if loss := summary.get("loss"):
         lines.append(f"Mean loss: {loss['mean']:,.0f}   (90% range {loss['q05']:,.0f} to {loss['q95']:,.0f})")
+    if ael := summary.get("ael"):
+        lines.append(f"Annualised loss: {ael['mean']:,.0f}")
+    lines += [
+        f"  {years:>6}-year loss {loss:>15,.0f}" for years, loss in summary.get("return_period_losses", {}).items()
+    ]
+    for state, rate in zip(summary.get("damage_states", [])[1:], summary.get("damage_rates", []), strict=False):
+        lines.append(f"  {state} or worse: {rate:,.4g} buildings a year")
+    if bcm := summary.get("bcm"):
+        lines.append(f"Over the rival models, {bcm['of']} has a 90% range of {bcm['q05']:,.0f} to {bcm['q95']:,.0f}")
+        lines += [f"  {model['name']} alone: {model[bcm['of']]:,.0f}" for model in bcm["models"]]
     return "\n".join([*lines, f"Results in {out}: {', '.join(summary['files'])}"])

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from regionrisk.errors import InputError, blame
 from regionrisk.fragility.curves import TabulatedCurves
 from regionrisk.fragility.fitting.cloud import fit_cloud
@@ -15,7 +13,6 @@ from regionrisk.fragility.fitting.result import Fit
 from regionrisk.fragility.fitting.statistics import failure_rates, resample_statistics
 from regionrisk.fragility.fitting.stripes import ESTIMATORS, fit_stripes
 from regionrisk.fragility.fitting.survey import Survey
-from regionrisk.hazard.curves import MAX_DISTANCE_KM, HazardCurves
 from regionrisk.intensity import parse_measures
 from regionrisk.inventory.attach import ShakenBuildings
 from regionrisk.inventory.buildings import tally
@@ -50,7 +47,7 @@ class _SurveyJob:
         self._measures = parse_measures([*self._survey.measures.values(), *self._keys.candidates, *study.ims])
         self._shaken = None
         if study.job.earthquakes:
-            self._shaken = ShakenBuildings(study.buildings, study.shaking, self._measures, study.inventory.unmatched)
+            self._shaken = ShakenBuildings(study.buildings, study.shaking, self._measures, self._survey.status)
         else:
             self._survey.attached()
 
@@ -59,8 +56,6 @@ class _SurveyJob:
         layers, summary = earthquake_outputs(study, self._measures) if self._shaken else ({}, {})
         columns: dict[str, Any] = self._shaken.columns() if self._shaken else {}
         labels, ok = status.labels, status.ok
-        if self._shaken:
-            labels, ok = np.where(ok, self._shaken.status.labels, labels), ok & self._shaken.status.ok
         if study.zones is not None:
             zoning = Zoning(study.buildings, study.zones, study.zone_id)
             columns["zone"], layers["zones"] = zoning.labels(), zoning.table(ok, {})
@@ -98,21 +93,9 @@ def _job(study: Study) -> _SurveyJob | _AnalysesJob:
     return _AnalysesJob(study) if method in ESTIMATORS or "cloud" in method else _SurveyJob(study)
 
 
-def site_hazard(study: Study) -> list[HazardCurves]:
-    """The job's hazard curves, narrowed to `hazard.site` if that is given."""
-    keys = study.need(study.job.hazard, "[hazard]")
-    if keys.site is None:
-        return study.hazard_curves
-    found = ((curves, *curves.nearest(*np.array(keys.site)[:, None])) for curves in study.hazard_curves)
-    near = [curves[site] for curves, site, km in found if km[0] <= (keys.max_distance_km or MAX_DISTANCE_KM)]
-    return study.need(near, "a hazard curve within hazard.max_distance_km of hazard.site, which is [lon, lat]")
-
-
 def prepare(study: Study) -> None:
     if isinstance(job := _job(study), _AnalysesJob):
         job.check()
-    if study.job.hazard:
-        site_hazard(study)
 
 
 def write_fit(fit: Fit, folder: Path, name: str = "fragility") -> None:
@@ -122,8 +105,11 @@ def write_fit(fit: Fit, folder: Path, name: str = "fragility") -> None:
 
 
 def run(study: Study, folder: Path) -> dict[str, Any]:
-    hazard = site_hazard(study) if study.job.hazard and study.job.hazard.curves else None
-    fit, summary = _job(study).run(folder)
+    job, keys = _job(study), study.job.hazard
+    fit, summary = job.run(folder)
+    # A survey's job may hold a whole region's hazard, for `annual`. Only one site's gives a failure rate.
+    rated = keys and (keys.site or isinstance(job, _AnalysesJob))
+    hazard = study.site_curves([curves.im for curves in fit.fragility.values()]) if rated else None
     write_fit(fit, folder)
     if fit.members:
         write_fit(fit.members, folder, "building_fragility")

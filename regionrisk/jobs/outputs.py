@@ -78,5 +78,5 @@ def field_sink(study: Study, shaken: ShakenBuildings, folder: Path) -> Iterator[
     from regionrisk.io.netcdf import field_writer
 
     attrs: dict[str, str | int] = {"seed": study.job.seed, **_provenance(study)}
-    with field_writer(folder / "fields.nc", shaken, study.job.realizations, attrs) as write:
+    with field_writer(folder / "fields.nc", shaken, study.shaking.count(study.job.realizations), attrs) as write:
         yield write

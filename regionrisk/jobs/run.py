@@ -15,7 +15,7 @@ from regionrisk.io.results import staged, write_summary
 from regionrisk.jobs.study import Study
 
 # Each has a module with prepare(study), which reads and checks, and run(study, folder), which gives the summary.
-COMMANDS = ("shaking", "scenario", "fit")
+COMMANDS = ("shaking", "scenario", "annual", "fit", "convert")
 
 
 def _runner(command: str) -> Any:
@@ -62,7 +62,9 @@ def check_job(file: FilePath) -> list[str]:
     with _noting_warnings():
         study = Study(Path(file))
         job = study.job
-        serves = {"scenario": job.earthquakes and (job.fragility or job.loss), "fit": job.fit}
+        losses = job.buildings and (job.fragility or job.loss)
+        annual = job.hazard and (losses or not (job.fit or job.convert))
+        serves = {"scenario": job.earthquakes and losses, "annual": annual, "fit": job.fit, "convert": job.convert}
         commands = [command for command, served in serves.items() if served] or ["shaking"]
         for command in commands:
             _runner(command).prepare(study)

@@ -96,11 +96,11 @@ def forms(**types: Any) -> GetPydanticSchema:
 
 
 Positive = Annotated[float, Field(gt=0)]
-Vs30 = Annotated[
-    float | PointFile, forms(number=Annotated[float, Field(ge=30, le=5000)], text=PointFile, table=PointFile)
-]
+Speed = Annotated[float, Field(ge=30, le=5000)]
+Vs30 = Annotated[float | PointFile, forms(number=Speed, text=PointFile, table=PointFile)]
 RuptureKey = Annotated[Path | Hypocentre, forms(text=File, table=Hypocentre)]
 Ratios = Annotated[list[float] | TableFile, forms(list=list[float], text=TableFile, table=TableFile)]
+Thresholds = Annotated[Any, forms(text=str, table=dict[str, float | str])]
 DamageStates = Annotated[Any, forms(text=str, list=list[str | int | list[str | int]])]
 
 
@@ -151,7 +151,11 @@ class FragilitySection(TableKeys):
 
 
 class LossSection(Section):
-    ratios: Ratios
+    ratios: Ratios | None = None
+    bcm_sampling: Literal["shared", "independent"] = "shared"
+    bcm_draws: int = 1000
+    observed: TableFile | None = None
+    return_periods: list[Positive] = []
 
 
 class CurvesFile(TableFile):
@@ -159,10 +163,55 @@ class CurvesFile(TableFile):
     years: Positive | None = None
 
 
+class SourcesFile(TableFile):
+    spacing_km: Positive = 5.0
+    magnitude_step: Positive = 0.1
+
+
 class HazardSection(Section):
     curves: list[CurvesFile] = []
+    events: TableFile | None = None
+    sources: SourcesFile | None = None
+    merge_km: Annotated[float, Field(ge=0)] | None = None
+    vs30: Speed | None = None
     site: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     max_distance_km: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(map(bool, (self.curves, self.events, self.sources))) != 1:
+            raise ValueError("give one of curves, events and sources.")
+        return self
+
+
+class RegressionKeys(Section):
+    coefficients: list[float]
+    sigma: float
+    threshold: float = 1.0
+    collapse: list[float] = []
+
+
+class OneScenario(Section):
+    magnitude: float
+    distance: float
+
+
+class ConvertSection(Section):
+    to: MeasureName
+    im: MeasureName | None = None
+    taxonomy: str = "all"
+    regressions: dict[str, RegressionKeys] = {}
+    ranges: dict[str, list[float]] = {}
+    analyses: TableFile | None = None
+    spectra: TableFile | None = None
+    form: Literal["scalar", "vector", "full"] = "vector"
+    thresholds: Thresholds = None
+    collapse: Positive | None = None
+    disaggregation: list[CurvesFile] = []
+    scenario: OneScenario | None = None
+    vs30: Speed | None = None
+    rake: float | None = None
+    depth: float = 10.0
 
 
 class FitSection(Section):
@@ -176,7 +225,7 @@ class FitSection(Section):
     analyses: TableFile | None = None
     spectra: TableFile | None = None
     level_im: str | None = None
-    thresholds: Annotated[Any, forms(text=str, table=dict[str, float | str])] = None
+    thresholds: Thresholds = None
     collapse: Positive | None = None
     collapse_model: Literal["frequency", "logistic"] | None = None
     regression: Literal["demand-on-intensity", "intensity-on-demand"] | None = None
@@ -202,8 +251,9 @@ class Job(Section):
     buildings: BuildingsSection | None = None
     grid: GridSection | None = None
     zones: ZonesSection | None = None
-    fragility: Annotated[list[FragilitySection], Field(max_length=1)] = []
+    fragility: list[FragilitySection] = []
     loss: LossSection | None = None
     hazard: HazardSection | None = None
     fit: FitSection | None = None
+    convert: ConvertSection | None = None
     output: OutputSection = Field(default_factory=OutputSection)

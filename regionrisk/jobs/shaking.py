@@ -5,7 +5,7 @@ from typing import Any
 
 from regionrisk.intensity import Measure, parse_measures
 from regionrisk.inventory.attach import ShakenBuildings
-from regionrisk.inventory.buildings import tally
+from regionrisk.inventory.buildings import Status, tally
 from regionrisk.inventory.grid import grid_sites
 from regionrisk.inventory.zones import Zoning
 from regionrisk.io.vector import write_geopackage
@@ -29,7 +29,9 @@ def prepare(study: Study) -> tuple[tuple[Measure, ...], ShakenBuildings | None]:
         study.shaking.at(grid_sites(study.grid, study.grid_vs30)[0], measures)
     if job.buildings is None:
         return measures, None
-    return measures, ShakenBuildings(study.buildings, study.shaking, measures, job.buildings.unmatched)
+    return measures, ShakenBuildings(
+        study.buildings, study.shaking, measures, Status(study.buildings, job.buildings.unmatched)
+    )
 
 
 def run(study: Study, folder: Path) -> dict[str, Any]:
@@ -45,7 +47,9 @@ def run(study: Study, folder: Path) -> dict[str, Any]:
         summary |= tally(buildings, ok) | {"left_out": tally(buildings, ~ok)}
         with field_sink(study, shaken, folder) as keep:
             if keep:
-                for block in stream(shaken.local.sampler(), study.job.realizations, study.job.seed):
+                for block in stream(
+                    shaken.local.sampler(), study.shaking.count(study.job.realizations), study.job.seed
+                ):
                     keep(*block)
     write_shaking_maps(study, measures, folder)
     write_geopackage(folder / GEOPACKAGE, layers)

@@ -2,31 +2,47 @@
 
 import hashlib
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
 
 from regionrisk.errors import InputError, blame, warn
+from regionrisk.fragility.bcm import Ensemble, combine_models
 from regionrisk.fragility.published import builtin_fragility
 from regionrisk.fragility.sets import FragilitySet
-from regionrisk.hazard.curves import HazardCurves
+from regionrisk.hazard.curves import MAX_DISTANCE_KM, HazardCurves
+from regionrisk.hazard.events import area_events
+from regionrisk.hazard.model import EventHazard
+from regionrisk.hazard.scenarios import SiteHazard
+from regionrisk.intensity import Measures
 from regionrisk.inventory.grid import Grid
 from regionrisk.inventory.vs30 import Vs30Source, attach_vs30
-from regionrisk.io.fragility import read_fragility, read_ratios
+from regionrisk.io.events import read_events, read_sources
+from regionrisk.io.fragility import read_fragility, read_observed, read_ratios
 from regionrisk.io.hazard import read_hazard
 from regionrisk.io.inventory import read_buildings, read_vs30, read_zones
 from regionrisk.io.ruptures import read_rupture
 from regionrisk.io.stations import read_stations
 from regionrisk.jobs.jobfile import read_job
-from regionrisk.jobs.schema import BuildingsSection, EarthquakeSection, Hypocentre, PointFile, TableFile
-from regionrisk.risk.portfolio import Ratios
+from regionrisk.jobs.schema import (
+    BuildingsSection,
+    EarthquakeSection,
+    FragilitySection,
+    HazardSection,
+    Hypocentre,
+    LossSection,
+    PointFile,
+    TableFile,
+)
+from regionrisk.risk.portfolio import Inputs
 from regionrisk.shaking.base import Shaking
 from regionrisk.shaking.conditioning import Earthquake, condition
-from regionrisk.shaking.correlation import get_correlation
-from regionrisk.shaking.models import get_model
+from regionrisk.shaking.correlation import Correlation, get_correlation
+from regionrisk.shaking.models import Models, get_model
 from regionrisk.shaking.rupture import Rupture
 from regionrisk.shaking.sequence import envelope
 from regionrisk.shaking.sites import vs30_of
@@ -109,27 +125,85 @@ class Study:
         with blame(f"{self.path}: vs30"):
             return attach_vs30(sites, source)
 
+    @property
+    def loss(self) -> LossSection:
+        return self.job.loss or LossSection()
+
     @cached_property
     def fragility(self) -> FragilitySet:
-        (entry,) = self.need(self.job.fragility, "[[fragility]]")
+        entries = self.need(self.job.fragility, "[[fragility]]")
+        sets, observed = [self._fragility(entry) for entry in entries], self.loss.observed
+        if len(sets) == 1 and not (observed or isinstance(sets[0], Ensemble)):
+            return sets[0]
+        counts = observed and read_observed(self.use(observed.file), **observed.options())
+        with blame(f"{self.path}: fragility"):
+            return combine_models(sets, [entry.weight for entry in entries if entry.weight] or None, observed=counts)
+
+    def _fragility(self, entry: FragilitySection) -> FragilitySet:
         if entry.file:
             return read_fragility(self.use(entry.file), name=entry.name, **entry.options())
         with blame(f"{self.path}: fragility.builtin"):
-            return builtin_fragility(str(entry.builtin))
+            found = builtin_fragility(str(entry.builtin))
+        return replace(found, name=entry.name or found.name)
 
     @cached_property
-    def ratios(self) -> Ratios | None:
-        ratios = self.job.loss.ratios if self.job.loss else None
+    def inputs(self) -> Inputs:
+        ratios: Any = self.loss.ratios
         if isinstance(ratios, TableFile):
-            return read_ratios(self.use(ratios.file), self.fragility.states, **ratios.options())
-        return ratios
+            ratios = read_ratios(self.use(ratios.file), self.fragility.states, **ratios.options())
+        return Inputs(
+            self.buildings, self.fragility, ratios, None, None, self.zones, self.zone_id, self.inventory.unmatched
+        )
+
+    @property
+    def hazard_keys(self) -> HazardSection:
+        return self.need(self.job.hazard, "[hazard]")
 
     @cached_property
-    def hazard_curves(self) -> list[HazardCurves]:
-        files = self.need(self.need(self.job.hazard, "[hazard]").curves, "hazard.curves")
-        return [
-            curves for f in files for curves in read_hazard(self.use(f.file), im=f.im, years=f.years, **f.options())
-        ]
+    def hazard(self) -> list[HazardCurves] | EventHazard:
+        keys = self.hazard_keys
+        if keys.sources:
+            sources = read_sources(self.use(keys.sources.file), **keys.sources.options())
+            events = area_events(
+                sources, spacing_km=keys.sources.spacing_km, magnitude_step=keys.sources.magnitude_step
+            )
+        elif keys.events:
+            events = read_events(self.use(keys.events.file), **keys.events.options())
+        else:
+            files = keys.curves
+            return [one for f in files for one in read_hazard(self.use(f.file), im=f.im, years=f.years, **f.options())]
+        reach = {"max_distance_km": keys.max_distance_km} if keys.max_distance_km else {}
+        return EventHazard(events, self.models, correlation=self.correlation, **reach)
+
+    @cached_property
+    def site_hazard(self) -> SiteHazard:
+        lon, lat = self.need(self.hazard_keys.site, "hazard.site, as [lon, lat]")
+        events = self.need(
+            self.hazard if isinstance(self.hazard, EventHazard) else None, "hazard.events or hazard.sources"
+        )
+        vs30 = self.hazard_keys.vs30 or (self.job.convert.vs30 if self.job.convert else None)
+        return SiteHazard(events, lon, lat, self.need(vs30, "hazard.vs30, the Vs30 of hazard.site"))
+
+    def site_curves(self, ims: Measures) -> list[HazardCurves]:
+        """The hazard curves, narrowed to `hazard.site` if that is given."""
+        keys = self.hazard_keys
+        if isinstance(self.hazard, EventHazard):
+            return self.site_hazard.curves(ims)
+        if keys.site is None:
+            return self.hazard
+        found = ((curves, *curves.nearest(*np.array(keys.site)[:, None])) for curves in self.hazard)
+        near = [curves[site] for curves, site, km in found if km[0] <= (keys.max_distance_km or MAX_DISTANCE_KM)]
+        return self.need(near, "a hazard curve within hazard.max_distance_km of hazard.site, which is [lon, lat]")
+
+    @cached_property
+    def models(self) -> Models:
+        with blame(f"{self.path}: ground_motion"):
+            return get_model(self.need(self.job.ground_motion, "[ground_motion]").model)
+
+    @cached_property
+    def correlation(self) -> Correlation:
+        with blame(f"{self.path}: ground_motion"):
+            return get_correlation(self.job.ground_motion.correlation if self.job.ground_motion else "LothBaker2013")
 
     @cached_property
     def shaking(self) -> Shaking:
@@ -137,10 +211,9 @@ class Study:
 
     def _shock(self, entry: EarthquakeSection) -> Shaking:
         keys = self.need(self.job.ground_motion, "[ground_motion]")
-        with blame(f"{self.path}: ground_motion"):
-            model, correlation = get_model(keys.model), get_correlation(keys.correlation)
+        model: Any = self.models
         earthquake = Earthquake(self._rupture(entry), self._stations(entry), entry.name)
-        return condition(earthquake, model, correlation=correlation, conditioning=keys.conditioning)
+        return condition(earthquake, model, correlation=self.correlation, conditioning=keys.conditioning)
 
     def _rupture(self, entry: EarthquakeSection) -> Rupture:
         if not isinstance(entry.rupture, Hypocentre):

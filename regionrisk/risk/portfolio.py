@@ -1,69 +1,163 @@
-"""Buildings matched to their fragility curves and loss ratios."""
+"""Buildings matched to their curves, their loss ratios and their zones."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from regionrisk.arrays import Array
-from regionrisk.errors import InputError, suggest
-from regionrisk.fragility.curves import Curves
+from regionrisk.blocks import spans
+from regionrisk.errors import InputError, source_of, suggest
 from regionrisk.fragility.sets import FragilitySet
+from regionrisk.fragility.vulnerability import Vulnerabilities
 from regionrisk.intensity import Measure
-from regionrisk.inventory.buildings import Status, amounts_of, classes_of, counts_of, tally_in_words
+from regionrisk.inventory.buildings import Status, Unmatched, amounts_of, classes_of, counts_of, tally, tally_in_words
+from regionrisk.inventory.taxonomy import TaxonomyMap, checked_map
+from regionrisk.inventory.zones import Zoning
+from regionrisk.risk.responses import ByStates, ByVulnerability, Response
+from regionrisk.shaking.columns import with_columns
 
 Ratios = Sequence[float] | Mapping[str, Sequence[float]]
+_PART_ROWS = 4096  # keeps a part's arrays in the processor's cache
 
 
-class BuildingClass(NamedTuple):
-    """The rows of one taxonomy. `ratios` has the loss ratio of every state, undamaged first."""
+class Part(NamedTuple):
+    """Some rows that respond as the class `name` does, with the chance `high - low`.
 
-    taxonomy: str
+    The chances of a row's classes lie end to end from 0 to 1. A part's rows all have one unit, or all have more.
+    """
+
+    name: str
     rows: Array
-    curves: Curves
-    ratios: Array
+    response: Response
+    low: float = 0.0
+    high: float = 1.0
+
+    @property
+    def weight(self) -> float:
+        return self.high - self.low
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a scenario and an annual study have in common."""
+
+    buildings: gpd.GeoDataFrame
+    fragility: FragilitySet | None = None
+    ratios: Ratios | None = None
+    vulnerability: Vulnerabilities | None = None
+    taxonomy_map: TaxonomyMap | None = None
+    zones: gpd.GeoDataFrame | None = None
+    zone_id: str | None = None
+    unmatched: Unmatched = "error"
 
 
 class Portfolio:
-    """The `count` and `value` of each row, and the rows' classes. With no ratios, all values are zero."""
+    """Each row's `count`, `value`, `status` and `group`: its zone's place among the zones that hold buildings."""
 
-    def __init__(self, buildings: pd.DataFrame, fragility: FragilitySet, ratios: Ratios | None) -> None:
-        self._buildings, self.fragility, self.has_loss = buildings, fragility, ratios is not None
-        self._codes, self._names = classes_of(buildings)
+    def __init__(self, inputs: Inputs) -> None:
+        buildings, fragility, vulnerability = inputs.buildings, inputs.fragility, inputs.vulnerability
+        if not len(buildings):
+            raise InputError(f"{source_of(buildings, 'the buildings')}: there are no rows. Give at least one.")
+        if not (isinstance(fragility, FragilitySet) or (fragility is None and vulnerability)):
+            raise InputError("give a FragilitySet, such as read_fragility returns, or vulnerability functions.")
+        if vulnerability and inputs.ratios is not None:
+            raise InputError("loss comes from ratios or from vulnerability. Give only one of them.")
+        self.buildings, self.fragility, self.status = buildings, fragility, Status(buildings, inputs.unmatched)
+        self.has_loss = inputs.ratios is not None or bool(vulnerability)
+        self.states = range(len(fragility.states) + 1 if fragility else 0)
         self.count = counts_of(buildings)
         self.value = amounts_of(buildings, "value") if self.has_loss else np.zeros(len(buildings))
-        self._ratios = {name: _ratios_of(name, ratios, fragility) for name in self._names if name in fragility}
+        self.units = np.maximum(np.round(self.count), 1).astype(np.int64)
+
+        self._codes, names = classes_of(buildings)
+        mapping = checked_map(inputs.taxonomy_map or {})
+        self._shares = [mapping.get(name, {name: 1.0}) for name in names]
+        self._responses: dict[str, list[Response]] = {}
+        if fragility:
+            for name in self._matched(fragility, fragility.name, "no fragility"):
+                self._responses[name] = [ByStates(fragility[name], _ratios_of(name, inputs.ratios, fragility))]
+        if vulnerability:
+            for name in self._matched(vulnerability, "the vulnerability", "no vulnerability"):
+                self._responses.setdefault(name, []).append(ByVulnerability(vulnerability[name]))
+
+        self.zoning = None if inputs.zones is None else Zoning(buildings, inputs.zones, inputs.zone_id)
+        zone = np.zeros(len(buildings), int) if self.zoning is None else self.zoning.index
+        self._held, self.group = np.unique(zone, return_inverse=True)
+
+    def _matched(self, known: Collection[str], source: str, reason: str) -> list[str]:
+        """Leave out the rows with a class that is not `known`, and return the known classes in use."""
+        lacking = {
+            code: names for code, shares in enumerate(self._shares) if (names := [n for n in shares if n not in known])
+        }
+        lines = [
+            f"\n  {name!r}: {tally_in_words(self.buildings, self._codes == code)}.{suggest(name, known)}"
+            for code, names in list(lacking.items())[:200]
+            for name in names
+        ]
+        remedy = (
+            f"{source} lacks these classes:{''.join(lines)}\nAdd them, correct their names, or give a taxonomy_map."
+        )
+        self.status.leave_out(np.isin(self._codes, list(lacking)), reason, remedy)
+        used = {name for code, shares in enumerate(self._shares) if code not in lacking for name in shares}
+        return [name for name in known if name in used]
 
     @property
-    def units(self) -> Array:
-        """How many equal parts of each row take damage independently: its count, to a whole number."""
-        return np.maximum(np.round(self.count), 1).astype(np.int64)
+    def groups(self) -> int:
+        return len(self._held)
 
-    def measures(self) -> list[Measure]:
-        """The measures of the classes that have buildings, or of all classes if none has."""
-        return [curves.im for name, curves in self.fragility.items() if name in self._ratios or not self._ratios]
+    def measures(self) -> dict[Measure, list[str]]:
+        """The measures in use, each with its classes."""
+        found: dict[Measure, list[str]] = {}
+        for name, responses in self._responses.items():
+            for response in responses:
+                found.setdefault(response.im, []).append(name)
+        return found
 
-    def leave_out_unmatched(self, status: Status) -> None:
-        lacking = [code for code, name in enumerate(self._names) if name not in self.fragility]
-        lines = [
-            f"\n  {self._names[code]!r}: {tally_in_words(self._buildings, self._codes == code)}."
-            + suggest(self._names[code], self.fragility)
-            for code in lacking[:200]
-        ]
-        status.leave_out(
-            np.isin(self._codes, lacking),
-            "no fragility",
-            f"{self.fragility.name} lacks {len(lacking)} of the classes:{''.join(lines)}\n"
-            "Add their curves, or correct their names.",
-        )
+    def parts(self) -> Iterator[Part]:
+        """Every row that has not been left out, under each of its responses."""
+        rows = np.flatnonzero(self.status.ok)
+        for (code, _), members in pd.Series(rows).groupby([self._codes[rows], self.units[rows] > 1]).indices.items():
+            edges = np.append(0, np.cumsum(list(self._shares[code].values())))
+            for name, low, high in zip(self._shares[code], edges, edges[1:], strict=False):
+                for response in self._responses[name]:
+                    yield from (
+                        Part(name, rows[members[span]], response, low, high) for span in spans(len(members), _PART_ROWS)
+                    )
 
-    def classes(self, ok: Array) -> list[BuildingClass]:
-        """The classes that have rows in the mask."""
-        rows = np.flatnonzero(ok)
-        groups = pd.Series(rows).groupby(self._codes[rows]).indices
-        named = ((self._names[code], rows[members]) for code, members in groups.items())
-        return [BuildingClass(name, members, self.fragility[name], self._ratios[name]) for name, members in named]
+    def blank(self, *shape: int) -> Array:
+        """Zeros to add each row's results to, and NaN for the rows that are left out."""
+        return np.where(self.status.ok, np.zeros((*shape, 1)), np.nan)
+
+    def by_zone(self, by_group: Array) -> Array:
+        """Spread values by group over all zones, with zero for those that hold no buildings."""
+        full = np.zeros(len(self.zoning.zones) + 1 if self.zoning else 1)
+        full[self._held] = by_group
+        return full[:-1]
+
+    def layers(
+        self, columns: Mapping[str, Array], zoned: Mapping[str, Array]
+    ) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame | None]:
+        """The buildings and the zones, each with its results."""
+        zone = {"zone": self.zoning.labels()} if self.zoning else {}
+        buildings = with_columns(self.buildings, {**zone, **columns, "status": self.status.labels})
+        return buildings, self.zoning and self.zoning.table(self.status.ok, zoned)
+
+    def subsets(self) -> dict[str, Array]:
+        """The rows that a summary totals: all that have results, and those of them in no zone."""
+        outside = {"unassigned": self.status.ok & (self.zoning.index == len(self.zoning.zones))} if self.zoning else {}
+        return {"": self.status.ok} | outside
+
+    def summary(self, totals: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+        """What the `subsets` hold, with their `totals`, and what was left out."""
+        held: dict[str, Any] = {
+            name: tally(self.buildings, rows) | totals[name] for name, rows in self.subsets().items()
+        }
+        states = {"damage_states": ["none", *self.fragility.states]} if self.fragility else {}
+        return held.pop("") | states | held | {"left_out": tally(self.buildings, ~self.status.ok)}
 
 
 def _ratios_of(taxonomy: str, ratios: Ratios | None, fragility: FragilitySet) -> Array:

@@ -1,84 +1,107 @@
-"""Damage and loss totals in each realisation of the field: Selva et al. (2013), Eqs. 1-5.
+"""Damage and loss totals in each realisation of the field."""
 
-Given the shaking, buildings take their damage states independently.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from regionrisk.arrays import Array
-from regionrisk.blocks import spans
-from regionrisk.fragility.curves import state_probabilities
+from regionrisk.blocks import map_blocks
 from regionrisk.intensity import Measure
-from regionrisk.risk.portfolio import BuildingClass, Portfolio
+from regionrisk.risk.portfolio import Part, Portfolio
+from regionrisk.risk.responses import Response, Rows, Totals
+from regionrisk.shaking.sampling import Block, Sampler, in_g, plan_blocks
 
-_BATCH_ROWS = 4096  # keeps a batch's arrays in the processor's cache
+FieldSink = Callable[[slice, Array], None]
+Variant = Mapping[str, Response]  # another response for each class
 
 
-class Totals(NamedTuple):
-    """The `loss` (group, realisation) and the `counts` (group, state, realisation) of buildings."""
+class Realised(NamedTuple):
+    """Totals `by_group`, the portfolio's `counts` (state, realisation), and its `loss` under each variant."""
 
-    loss: Array
+    by_group: Totals
     counts: Array
+    variants: dict[str, Array]
 
 
 class _Batch(NamedTuple):
-    """Rows of one class. `units` is None if each row is damaged as a whole."""
-
-    kind: BuildingClass
+    part: Part
     measure: int
     site: Array
-    group: Array
-    buildings: Array
-    value: Array
-    units: Array | None
+    rows: Rows
 
 
-class Tally:
-    """Turns fields into totals by group. `site` and `group` give each row's place in the two."""
+class _Realiser:
+    """Turns a block into totals, summed in float64. It holds all that a worker needs, and nothing else."""
 
-    def __init__(self, portfolio: Portfolio, ok: Array, measures: Sequence[Measure], site: Array, group: Array) -> None:
-        self._shape = (int(group.max()) + 1, len(portfolio.fragility.states) + 1)
-        self._batches = []
-        units = portfolio.units
-        for kind in portfolio.classes(ok):
-            single = units[kind.rows] == 1
-            for members, whole in ((kind.rows[single], True), (kind.rows[~single], False)):
-                for part in spans(len(members), _BATCH_ROWS):
-                    rows = members[part]
-                    columns = site[rows], group[rows], portfolio.count[rows], portfolio.value[rows]
-                    measure = measures.index(kind.curves.im)
-                    self._batches.append(_Batch(kind, measure, *columns, None if whole else units[rows]))
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        sampler: Sampler,
+        measures: Sequence[Measure],
+        site: Array,
+        variants: Mapping[str, Variant],
+        fields: bool,
+    ) -> None:
+        self._sampler, self._variants, self._fields = sampler, variants, fields
+        self._shape = (portfolio.groups, len(portfolio.states))
+        columns = portfolio.group, portfolio.count, portfolio.value, portfolio.units
+        self._batches = [
+            _Batch(
+                part,
+                measures.index(part.response.im),
+                site[part.rows],
+                Rows._make([*(c[part.rows] for c in columns), np.empty((0, 0), bool)]),
+            )
+            for part in portfolio.parts()
+        ]
 
-    def empty(self, realizations: int, counts_type: type = np.float64) -> Totals:
-        return Totals(np.zeros((self._shape[0], realizations)), np.zeros((*self._shape, realizations), counts_type))
-
-    def __call__(self, fields: Array, rng: np.random.Generator) -> Totals:
-        """The totals under (site, measure, realisation) fields of ln IM, summed in float64."""
-        totals = self.empty(fields.shape[2])
-        for batch in self._batches:
-            ln_im, curves = fields[batch.site, batch.measure], batch.kind.curves
-            if batch.units is None:
-                states = curves.draw_states(ln_im, rng)
-                _add_states(states, batch.group, batch.buildings, batch.value, batch.kind.ratios, *totals)
-            else:
-                drawn = rng.multinomial(batch.units[:, None], state_probabilities(curves.at(ln_im)))
-                shares = drawn / batch.units[:, None, None]
-                np.add.at(totals.loss, batch.group, shares @ batch.kind.ratios * batch.value[:, None])
-                np.add.at(totals.counts, batch.group, shares.transpose(0, 2, 1) * batch.buildings[:, None, None])
+    def _tally(self, fields: Array, rng: np.random.Generator, variant: Variant) -> Totals:
+        width = fields.shape[2]
+        totals = Totals(np.zeros((self._shape[0], width)), np.zeros((*self._shape, width)))
+        responses, which = (
+            {name: response.for_block(rng, width) for name, response in variant.items()},
+            rng.integers(2**62),
+        )
+        for part, measure, site, rows in self._batches:
+            if part.weight < 1:  # the parts of the same rows draw the same numbers, so each row takes one class
+                uniform = np.random.default_rng([which, part.rows[0]]).random((len(site), width), np.float32)
+                rows = rows._replace(taken=(part.low <= uniform) & (uniform < part.high))
+            responses.get(part.name, part.response).add(fields[site, measure], rows, rng, totals)
         return totals
 
+    def __call__(self, block: Block) -> tuple[Totals, list[Array], Array | None]:
+        rng, kept = block.generator(), np.s_[..., : block.size]
+        fields = self._sampler.draw(rng, block.realizations.start)
+        state, variants = rng.bit_generator.state, []
+        loss, counts = self._tally(fields, rng, {})
+        for variant in self._variants.values():
+            rng.bit_generator.state = state  # common numbers, so that variants differ by their curves alone
+            variants.append(self._tally(fields, rng, variant).loss.sum(axis=0)[kept])
+        return Totals(loss[kept], counts[kept]), variants, in_g(fields[kept]) if self._fields else None
 
-@njit(cache=True, nogil=True)
-def _add_states(
-    states: Array, group: Array, count: Array, value: Array, ratios: Array, loss: Array, counts: Array
-) -> None:
-    for row in range(len(states)):
-        into, buildings, worth = group[row], count[row], value[row]
-        for lane in range(states.shape[1]):
-            state = states[row, lane]
-            loss[into, lane] += worth * ratios[state]
-            counts[into, state, lane] += buildings
+
+def realise(
+    portfolio: Portfolio,
+    sampler: Sampler,
+    measures: Sequence[Measure],
+    site: Array,
+    variants: Mapping[str, Variant],
+    realizations: int,
+    seed: int,
+    keep_fields: FieldSink | None = None,
+) -> Realised:
+    """Run every block. `site` gives each row's place in the sampler's fields, which `keep_fields` is given."""
+    work = _Realiser(portfolio, sampler, measures, site, variants, keep_fields is not None)
+    blocks, shape = (
+        plan_blocks(realizations, sampler.width, seed),
+        (portfolio.groups, len(portfolio.states), realizations),
+    )
+    by_group = Totals(np.empty(shape[::2]), np.empty(shape, np.float32))
+    counts, others = np.empty(shape[1:]), np.empty((len(variants), realizations))
+    for (part, losses, fields), (rows, _) in zip(map_blocks(work, blocks, "Sampling damage"), blocks, strict=True):
+        by_group.loss[:, rows], by_group.counts[..., rows] = part
+        counts[:, rows], others[:, rows] = part.counts.sum(axis=0), np.reshape(losses, others[:, rows].shape)
+        if keep_fields and fields is not None:
+            keep_fields(rows, fields)
+    return Realised(by_group, counts, dict(zip(variants, others, strict=True)))

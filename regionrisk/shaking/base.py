@@ -31,8 +31,12 @@ class Shaking(ABC):
         """Where this shaking comes from, as plain values for a result's provenance."""
 
     @abstractmethod
+    def check_measures(self, measures: Sequence[Measure]) -> None:
+        """Raise if this shaking cannot give the measures."""
+
+    @abstractmethod
     def _bind(self, sites: Sites, measures: tuple[Measure, ...]) -> "LocalShaking":
-        """Raise if the measures cannot be given at the sites, and warn of what is doubtful."""
+        """Raise if the sites are misplaced, and warn of what is doubtful."""
 
     @property
     def shocks(self) -> Sequence["Shaking"]:
@@ -47,7 +51,8 @@ class Shaking(ABC):
         sites = Sites.of(sites, self.needs_vs30)
         if outside := (~self.reaches(sites)).sum():
             raise InputError(f"{sites.source}: {outside:,} are outside the region of the shaking. Remove them.")
-        return self._bind(sites, parse_measures(ims))
+        self.check_measures(measures := parse_measures(ims))
+        return self._bind(sites, measures)
 
     def count(self, realizations: int) -> int:
         """How many realisations a run has: as many as asked, or all the fields that were given."""

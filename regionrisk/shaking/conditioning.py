@@ -13,12 +13,13 @@ from regionrisk.errors import InputError, choose, name_rows, warn
 from regionrisk.intensity import Measure, Measures, parse_measures, period_weights
 from regionrisk.shaking.base import LocalShaking, Shaking
 from regionrisk.shaking.correlation import Correlation, get_correlation
+from regionrisk.shaking.fields import FieldSampler
 from regionrisk.shaking.kriging import Estimate, Kriging
+from regionrisk.shaking.matheron import StationErrors
 from regionrisk.shaking.models import get_model
 from regionrisk.shaking.models.base import GroundMotionModel
 from regionrisk.shaking.prior import Prior
 from regionrisk.shaking.rupture import Rupture
-from regionrisk.shaking.sampling import FieldSampler
 from regionrisk.shaking.sites import Sites
 from regionrisk.shaking.station_table import OUTLIER_SIGMAS, outliers, station_table
 from regionrisk.shaking.stations import Recordings, Spectra, usable_spectra
@@ -93,7 +94,7 @@ class ConditionedShaking(Shaking):
     def _recorded(self, ims: Measures) -> tuple[Spectra, tuple[Measure, ...]]:
         if self._spectra is None:
             raise InputError(f"{self.earthquake.name} has no stations. Give some to the Earthquake.")
-        self._check_measures(measures := parse_measures(ims))
+        self.check_measures(measures := parse_measures(ims))
         return self._spectra, measures
 
     def _used(self, spectra: Spectra, measures: Sequence[Measure]) -> Spectra:
@@ -101,7 +102,7 @@ class ConditionedShaking(Shaking):
         spectra = spectra.reduced_to(needed)
         return spectra if self._joint else spectra.keep(np.isin(spectra.periods, needed))
 
-    def _check_measures(self, measures: Sequence[Measure]) -> None:
+    def check_measures(self, measures: Sequence[Measure]) -> None:
         self._prior.check_measures(measures)
         if self._spectra is None or self._joint:
             return
@@ -119,7 +120,6 @@ class ConditionedShaking(Shaking):
                 warn(f"{problem} Those periods are the model's alone. {remedy}")
 
     def _bind(self, sites: Sites, measures: tuple[Measure, ...]) -> LocalShaking:
-        self._check_measures(measures)
         self._prior.check_sites(sites)
         return _LocalConditioned(sites, self._kriging(measures))
 
@@ -147,4 +147,9 @@ class _LocalConditioned(LocalShaking):
         return self._kriging.estimate(self.sites)
 
     def sampler(self) -> FieldSampler:
-        return FieldSampler(self._kriging, self.sites, self.estimate.mean)
+        kriging = self._kriging
+        _, tau, phi = kriging.prior.predict(self.sites, kriging.needed)
+        stations = StationErrors(kriging) if len(kriging.recordings) else None
+        return FieldSampler(
+            self.sites, self.estimate.mean, kriging.true, kriging.loadings(tau), kriging.loadings(phi), stations
+        )

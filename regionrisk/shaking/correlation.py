@@ -147,3 +147,19 @@ CORRELATIONS = {model.name: model for model in _MODELS}
 
 def get_correlation(model: str | Correlation) -> Correlation:
     return choose(model, CORRELATIONS, "correlation model") if isinstance(model, str) else model
+
+
+class Covariance(NamedTuple):
+    """The correlation across periods between events, and the terms of that within an event."""
+
+    between: Array
+    within: list[Term]
+
+    @classmethod
+    def of(cls, periods: Array, correlation: Correlation) -> "Covariance":
+        return cls(between_events(periods), correlation.terms(periods))
+
+    def per_period(self) -> "Covariance":
+        """The same, with nothing linking one period to another."""
+        eye = np.eye(len(self.between))
+        return Covariance(eye, [Term(term.matrix * eye, term.ranges) for term in self.within])

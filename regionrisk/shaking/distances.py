@@ -4,14 +4,14 @@ Sites are unit vectors. Planes are (plane, 4, 3) arrays of corners, as in `Ruptu
 """
 
 import math
-from collections.abc import Iterator
-from functools import reduce
 
 import numpy as np
+from numba import njit
 
 from regionrisk.arrays import Array
 from regionrisk.shaking.sphere import RADIUS_KM, arc_km, unit_vectors
 
+Vector = tuple[float, float, float]
 _PIECE_KM = 25.0  # a flat piece this long sags 12 m below the curved surface
 _TINY = 1e-9  # radians, 6 mm: a shorter edge is a point
 
@@ -20,11 +20,7 @@ def _length(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
-def _edges(corners: Array) -> Iterator[tuple[Array, Array]]:
-    return zip(corners, np.roll(corners, -1, axis=0), strict=True)
-
-
-def _on_surface(planes: Array) -> Array:
+def on_surface(planes: Array) -> Array:
     return unit_vectors(planes[..., 0], planes[..., 1])
 
 
@@ -34,36 +30,59 @@ def rhypo(hypocentre: tuple[float, float, float], sites: Array) -> Array:
     return np.hypot(arc_km(_length(sites - unit_vectors(lon, lat))), depth)
 
 
-def rjb(planes: Array, sites: Array) -> Array:
-    """To the surface projection, along the ground, and zero above the rupture."""
-    return reduce(np.minimum, (_to_outline(corners, sites) for corners in _on_surface(planes)))
+@njit(cache=True, nogil=True)
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _to_outline(corners: Array, sites: Array) -> Array:
-    chord = reduce(np.minimum, (_length(sites - corner) for corner in corners))
-    km = arc_km(chord)
-    for a, b in _edges(corners):
-        normal = np.cross(a, b)
-        if (size := _length(normal)) > _TINY:
-            normal /= size
-            abreast = (sites @ np.cross(normal, a) > 0) & (sites @ np.cross(b, normal) > 0)
-            across = RADIUS_KM * np.arcsin(np.minimum(np.abs(sites[abreast] @ normal), 1))
-            km[abreast] = np.minimum(km[abreast], across)
-    for triangle in _triangles(corners):
-        normals = np.array([np.cross(a, b - a) for a, b in _edges(triangle)])
-        if abs(turn := normals[0] @ (triangle[2] - triangle[0])) > _TINY**2:
-            km[(sites @ normals.T * turn > 0).all(axis=1)] = 0
-    return km
+@njit(cache=True, nogil=True)
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-def _triangles(corners: Array) -> tuple[Array, Array]:
-    return corners[[0, 1, 2]], corners[[0, 2, 3]]
+@njit(cache=True, nogil=True)
+def _minus(a: Vector, b: Vector, times: float = 1.0) -> Vector:
+    return a[0] - times * b[0], a[1] - times * b[1], a[2] - times * b[2]
+
+
+@njit(cache=True, nogil=True)
+def _row(array: Array, row: int) -> Vector:
+    return array[row, 0], array[row, 1], array[row, 2]
+
+
+@njit(cache=True, nogil=True)
+def rjb(outlines: Array, sites: Array) -> Array:
+    """Along the ground to the planes' corners `on_surface`, and zero between them."""
+    squares = np.full(len(sites), np.inf)  # of the chord
+    for corners in outlines:
+        for edge in range(4):
+            a, b = _row(corners, edge), _row(corners, (edge + 1) % 4)
+            normal = _cross(a, _minus(b, a))
+            size, after_a, before_b = _dot(normal, normal), _cross(normal, a), _cross(b, normal)
+            for i in range(len(sites)):
+                site = _row(sites, i)
+                square = _dot(_minus(site, a), _minus(site, a))
+                if size > _TINY**2 and _dot(site, after_a) > 0 and _dot(site, before_b) > 0:
+                    sine_square = min(_dot(site, normal) ** 2 / size, 1.0)
+                    square = 2 * sine_square / (1 + math.sqrt(1 - sine_square))
+                squares[i] = min(squares[i], square)
+        for second in (1, 2):
+            a, b, c = _row(corners, 0), _row(corners, second), _row(corners, second + 1)
+            ab, bc, ca = _cross(a, _minus(b, a)), _cross(b, _minus(c, b)), _cross(c, _minus(a, c))
+            turn = _dot(ab, _minus(c, a))
+            for i in range(len(sites) if abs(turn) > _TINY**2 else 0):
+                site = _row(sites, i)
+                if min(_dot(site, ab) * turn, _dot(site, bc) * turn, _dot(site, ca) * turn) > 0:
+                    squares[i] = 0
+    for i in range(len(sites)):
+        squares[i] = 2 * RADIUS_KM * math.asin(min(math.sqrt(squares[i]) / 2, 1.0))
+    return squares
 
 
 def short_pieces(planes: Array) -> Array:
     """Cut planes into pieces short enough to be flat, with Earth-centred corners in km."""
     pieces = []
-    for corners, depths in zip(_on_surface(planes), planes[..., 2], strict=True):
+    for corners, depths in zip(on_surface(planes), planes[..., 2], strict=True):
         nodes = np.column_stack([corners, RADIUS_KM - depths])
         along, down = (
             np.linspace(0, 1, 2 + math.floor(arc_km(_length(corners[end] - corners[0])) / _PIECE_KM)) for end in (1, 3)
@@ -76,39 +95,42 @@ def short_pieces(planes: Array) -> Array:
     return np.concatenate(pieces)
 
 
+@njit(cache=True, nogil=True)
 def rrup(pieces: Array, sites: Array) -> Array:
     """To the nearest point of the rupture's `short_pieces`, in a straight line."""
-    points = sites * RADIUS_KM
-    return reduce(np.minimum, (_to_triangle(half, points) for piece in pieces for half in _triangles(piece)))
+    squares = np.full(len(sites), np.inf)
+    for corners in pieces:
+        for second in (1, 2):
+            a, b, c = _row(corners, 0), _row(corners, second), _row(corners, second + 1)
+            normal = _cross(_minus(b, a), _minus(c, a))
+            size = _dot(normal, normal)
+            for i in range(len(sites)):
+                point = sites[i, 0] * RADIUS_KM, sites[i, 1] * RADIUS_KM, sites[i, 2] * RADIUS_KM
+                facing = size > _TINY**2
+                for start, end in ((a, b), (b, c), (c, a)):
+                    offset, edge = _minus(point, start), _minus(end, start)
+                    gap = _minus(offset, edge, min(max(_dot(offset, edge) / (_dot(edge, edge) + _TINY**2), 0.0), 1.0))
+                    squares[i] = min(squares[i], _dot(gap, gap))
+                    facing = facing and _dot(offset, _cross(normal, edge)) >= 0
+                if facing:
+                    squares[i] = min(squares[i], _dot(_minus(point, a), normal) ** 2 / size)
+    return np.sqrt(squares)
 
 
-def _to_triangle(corners: Array, points: Array) -> Array:
-    normal = np.cross(corners[1] - corners[0], corners[2] - corners[0])
-    km = np.full(len(points), np.inf)
-    facing = np.full(len(points), _length(normal) > _TINY)
-    for a, b in _edges(corners):
-        offset, edge = points - a, b - a
-        share = np.clip(offset @ edge / max(edge @ edge, _TINY**2), 0, 1)
-        km = np.minimum(km, _length(offset - np.outer(share, edge)))
-        facing &= offset @ np.cross(normal, edge) >= 0
-    km[facing] = np.abs((points[facing] - corners[0]) @ normal) / _length(normal)
-    return km
-
-
-def rx(planes: Array, sites: Array) -> Array:
+def rx(outlines: Array, sites: Array) -> Array:
     """Across the strike from the top edge, positive on the hanging wall.
 
     Of several planes, the one with the nearest top edge counts. A vertical plane's hanging wall is to the
     right of its top edge, and a point has an Rx of zero.
     """
     km, nearest = np.zeros(len(sites)), np.full(len(sites), np.inf)
-    for corners in _on_surface(planes):
+    for corners in outlines:
         right = np.cross(corners[1], corners[0])
         if (size := _length(right)) > _TINY:
             right /= size
             if corners[2:].mean(axis=0) @ right < -0.01 / RADIUS_KM:
                 right = -right
-            to_edge = _to_outline(corners[[0, 1, 1, 0]], sites)
+            to_edge = rjb(corners[None, [0, 1, 1, 0]].copy(), sites)
             closer = to_edge < nearest
             nearest[closer] = to_edge[closer]
             km[closer] = RADIUS_KM * np.arcsin(np.clip(sites[closer] @ right, -1, 1))

@@ -13,7 +13,7 @@ from scipy import linalg
 from regionrisk.arrays import Array
 from regionrisk.blocks import map_blocks, spans
 from regionrisk.intensity import Measure, period_weights
-from regionrisk.shaking.correlation import Term, between_events, kernel
+from regionrisk.shaking.correlation import Covariance, kernel
 from regionrisk.shaking.prior import Prior
 from regionrisk.shaking.sites import Sites
 from regionrisk.shaking.sphere import distances_km
@@ -27,18 +27,6 @@ class Estimate(NamedTuple):
 
     mean: Array
     sigma: Array
-
-
-class Covariance(NamedTuple):
-    """The correlation across periods between events, and the terms of that within an event."""
-
-    between: Array
-    within: list[Term]
-
-    def per_period(self) -> "Covariance":
-        """The same, with nothing linking one period to another."""
-        eye = np.eye(len(self.between))
-        return Covariance(eye, [Term(term.matrix * eye, term.ranges) for term in self.within])
 
 
 class Kriging:
@@ -55,7 +43,7 @@ class Kriging:
         self.needed_at = np.searchsorted(self.periods, self.needed)
         self.recorded_at = np.searchsorted(self.periods, recordings.period)
 
-        self.true = Covariance(between_events(self.periods), prior.correlation.terms(self.periods))
+        self.true = Covariance.of(self.periods, prior.correlation)
         self.assumed = self.true if joint else self.true.per_period()
         # A measure of one period has no cross-period error to account for.
         self._is_best = joint or all(len(im.periods) == 1 for im in measures)

@@ -37,6 +37,7 @@ class Prior:
             "rake": rupture.rake,
             "hypo_depth": rupture.hypocentre[2],
             "vs30": sites.vs30[:, None],
+            "backarc": sites.backarc[:, None],
         }[name]
 
     def predict(self, sites: Sites, periods: Array) -> Prediction:

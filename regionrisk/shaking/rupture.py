@@ -33,10 +33,10 @@ def mechanism(rake: float | None, tolerance: float = 30.0) -> str:
     return "reverse" if rake > 0 else "normal"
 
 
-def _check(name: str, value: object, low: float, high: float, unit: str) -> None:
-    values = np.asarray(value, float)
-    if not np.all((low <= values) & (values <= high)):
-        worst = values.flat[np.argmax(~((low <= values) & (values <= high)))]
+def _check(name: str, value: float | Array, low: float, high: float, unit: str) -> None:
+    for worst in value.tolist() if isinstance(value, np.ndarray) else [value]:
+        if low <= worst <= high:
+            continue
         raise InputError(f"the rupture's {name} is {worst:g}. Give it{unit} from {low:g} to {high:g}.")
 
 
@@ -67,7 +67,7 @@ class Rupture:
         _check("longitude", lon, -360, 360, " in degrees,")
         _check("latitude", lat, -90, 90, " in degrees, after the longitude,")
         _check("depth", depth, -9, 800, " in km,")
-        if (km := distances.rjb(planes, unit_vectors(lon[:1], lat[:1])).item()) > 200:
+        if (km := distances.rjb(self._outlines, unit_vectors(lon[:1], lat[:1])).item()) > 200:
             raise InputError(
                 f"the rupture's planes are {km:,.0f} km from its hypocentre. Give each corner as lon, lat."
             )
@@ -92,16 +92,22 @@ class Rupture:
         >>> rupture.planes[0, :, 2].round(1)
         array([ 4.4,  4.4, 12. , 12. ])
         """
-        point = cls(magnitude, rake, (lon, lat, depth), np.tile([lon, lat, depth], (4, 1)))
+        _check("magnitude", magnitude, 1, 10, "")
         _check("strike", strike, -180, 360, " in degrees,")
         _check("dip", dip, 1, 90, " in degrees,")
-        length, width = (10 ** (a + b * magnitude) for a, b in _SCALING[mechanism(point.rake, 45)])
+        length, width = (
+            10 ** (a + b * magnitude) for a, b in _SCALING[mechanism(rake if rake is None else float(wrap(rake)), 45)]
+        )
         sin, cos = math.sin(math.radians(dip)), math.cos(math.radians(dip))
         along = np.array([-0.5, 0.5, 0.5, -0.5]) * length
         down = np.array([0, 0, 1, 1]) * width - min(width / 2, max(depth, 0) / sin)
         azimuth = strike + np.degrees(np.arctan2(down * cos, along))
         corners = *travel(lon, lat, azimuth, np.hypot(along, down * cos)), depth + down * sin
         return cls(magnitude, rake, (lon, lat, depth), np.column_stack(corners))
+
+    @cached_property
+    def _outlines(self) -> Array:
+        return distances.on_surface(self.planes)
 
     @cached_property
     def _pieces(self) -> Array:
@@ -113,7 +119,7 @@ class Rupture:
             return distances.rhypo(self.hypocentre, vectors)
         if kind == "rrup":
             return distances.rrup(self._pieces, vectors)
-        return {"rjb": distances.rjb, "rx": distances.rx}[kind](self.planes, vectors)
+        return distances.rjb(self._outlines, vectors) if kind == "rjb" else distances.rx(self._outlines, vectors)
 
     def outline(self) -> gpd.GeoDataFrame:
         """One row, with the surface projection: a polygon, or a line if the rupture is vertical."""

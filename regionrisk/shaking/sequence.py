@@ -40,6 +40,10 @@ class Envelope(Shaking):
     def describe(self) -> dict[str, Any]:
         return {"name": "the largest of " + ", ".join(shock.describe()["name"] for shock in self._shocks)}
 
+    def check_measures(self, measures: Sequence[Measure]) -> None:
+        for shock in self._shocks:
+            shock.check_measures(measures)
+
     def reaches(self, sites: Sites) -> Array:
         return np.all([shock.reaches(sites) for shock in self._shocks], axis=0)
 

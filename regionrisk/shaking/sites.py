@@ -25,6 +25,7 @@ class Sites:
     lat: Array
     vs30: Array
     source: str = "the sites"
+    behind_arc: Array | None = None
 
     @classmethod
     def of(cls, frame: "gpd.GeoDataFrame | Sites", needs_vs30: bool = True) -> "Sites":
@@ -34,17 +35,31 @@ class Sites:
         if needs_vs30:
             require_columns(frame, "vs30")
             refuse_rows(frame, np.isnan(vs30), "there is no vs30. Fill it in, or give a Vs30 raster or points.")
-        return cls(*locate(frame), vs30, source_of(frame, "the sites"))
+        return cls(*locate(frame), vs30, source_of(frame, "the sites"), flags_of(frame, "backarc"))
+
+    @classmethod
+    def one(cls, lon: float, lat: float, vs30: float) -> "Sites":
+        site = gpd.GeoDataFrame({"vs30": [vs30]}, geometry=[shapely.Point(lon, lat)], crs=WGS84)
+        site.attrs["source"] = "the site"
+        return cls.of(site)
 
     @cached_property
     def vectors(self) -> Array:
         return unit_vectors(self.lon, self.lat)
 
+    @property
+    def backarc(self) -> Array:
+        """Whether each site is behind a subduction zone's volcanic arc. By default none is."""
+        return np.zeros(len(self), bool) if self.behind_arc is None else self.behind_arc
+
     def __len__(self) -> int:
         return len(self.lon)
 
     def __getitem__(self, rows: Array | slice) -> "Sites":
-        return Sites(self.lon[rows], self.lat[rows], self.vs30[rows], self.source)
+        some = Sites(self.lon[rows], self.lat[rows], self.vs30[rows], self.source, self.backarc[rows])
+        if "vectors" in vars(self):
+            vars(some)["vectors"] = self.vectors[rows]
+        return some
 
 
 def numbers_of(frame: pd.DataFrame, column: str, default: float = np.nan) -> Array:
@@ -58,6 +73,15 @@ def numbers_of(frame: pd.DataFrame, column: str, default: float = np.nan) -> Arr
     bad = ~np.isfinite(values) & frame[column].notna().to_numpy()
     refuse_rows(frame, bad, f"{column} is not a finite number. Correct it or leave it blank.")
     return values
+
+
+def flags_of(frame: pd.DataFrame, column: str) -> Array:
+    """A column of yes and no, false where it is blank or absent."""
+    if column not in frame:
+        return np.zeros(len(frame), bool)
+    words = frame[column].astype("str").fillna("0").str.strip().str.lower().str.removesuffix(".0")
+    refuse_rows(frame, ~words.isin(["0", "1", "true", "false", "yes", "no"]), f"{column} is not 0 or 1. Correct it.")
+    return words.isin(["1", "true", "yes"]).to_numpy()
 
 
 def vs30_of(frame: pd.DataFrame) -> Array:

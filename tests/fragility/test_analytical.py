@@ -164,7 +164,7 @@ def test_every_group_meets_the_three_criteria(rng):
     ln_sa = np.log(simulated.spectra(rng).to_numpy()[:, 10:22])
     assert_consistent(ln_sa, regroup(ln_sa, 20, 100, rng), 20)
     with refuses("Raise group_size"):
-        regroup(np.log(simulated.spectra(rng, 6).to_numpy()[:, :30]), 4, 2, rng)
+        regroup(np.log(simulated.spectra(rng, 6).to_numpy()[:, :30:5]), 4, 2, rng)
 
 
 def test_regrouped_stripes_stand_beside_a_bootstrap(rng):

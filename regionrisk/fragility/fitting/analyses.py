@@ -16,7 +16,7 @@ from regionrisk.fragility.fitting.result import ClassFit, Fit
 from regionrisk.fragility.fitting.survey import ONE_CLASS, ClassMeasures
 from regionrisk.fragility.fitting.taxonomy import combine_fits
 from regionrisk.intensity import Measure
-from regionrisk.shaking.sites import numbers_of
+from regionrisk.shaking.sites import flags_of, numbers_of
 
 Thresholds = str | Mapping[str, float | str]
 
@@ -52,11 +52,7 @@ def resolve_thresholds(thresholds: Thresholds | None, analyses: pd.DataFrame) ->
 
 def collapses(rows: pd.DataFrame, collapse: float | None) -> Array:
     """The runs marked `collapsed`, and those whose demand is at or above `collapse`."""
-    marked = np.zeros(len(rows), bool)
-    if "collapsed" in rows:
-        words = rows["collapsed"].astype("str").fillna("0").str.strip().str.lower().str.removesuffix(".0")
-        refuse_rows(rows, ~words.isin(["0", "1", "true", "false", "yes", "no"]), "collapsed is not 0 or 1. Correct it.")
-        marked = words.isin(["1", "true", "yes"]).to_numpy()
+    marked = flags_of(rows, "collapsed")
     return marked | (positive(rows, "demand", marked) >= (np.inf if collapse is None else collapse))
 
 

@@ -3,8 +3,6 @@
 A table of spectra has a `record` column, and a column in g for each period, named like `SA(0.3)`.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -15,6 +13,7 @@ from regionrisk.intensity import Measure, as_measure
 from regionrisk.shaking.sites import numbers_of
 
 TOLERANCE = 0.1
+_MOST_STEPS = 3000
 _FAMILIES = {"sa_avg": Measure.sa_avg, "sa": Measure.sa}
 
 
@@ -89,55 +88,49 @@ def recondition(
     return scale * unscaled(analyses, im)
 
 
-def mismatch(ln_sa: Array, chosen: Array) -> Mapping[str, Array]:
-    """How far groups stray from the whole set at each period, with 1 as the limit of each criterion.
-
-    Skoulidou and Romão (2019), section 4.2: the geometric mean and the standard deviation of ln SA within 10%,
-    and the skewness within the 5% limits of its standard error. `chosen` is a (group, record) mask.
-    """
-    centred = ln_sa - ln_sa.mean(axis=0)
-
-    def moments(mask: Array) -> tuple[Array, Array, Array]:
-        n = mask.sum(axis=1, keepdims=True)
-        mean, square, cube = (mask @ centred**power / n for power in (1, 2, 3))
-        variance = np.maximum(square - mean**2, 0) + 1e-10  # scaled records are all equal at one period
-        skewness = (cube - 3 * mean * square + 2 * mean**3) / variance**1.5 * np.sqrt(n * (n - 1)) / (n - 2)
-        return mean, np.sqrt(variance * n / (n - 1)), skewness
-
-    (mean, std, skewness), (_, all_std, all_skewness) = moments(1.0 * chosen), moments(np.ones((1, len(ln_sa))))
-    n = chosen.sum(axis=1, keepdims=True)
-    error = np.sqrt(6 * n * (n - 1) / ((n - 2) * (n + 1) * (n + 3)))
-    return {
-        "mean": np.abs(np.expm1(mean)) / TOLERANCE,
-        "std": np.where(all_std > 1e-4, np.abs(std / all_std - 1) / TOLERANCE, 0),
-        "skewness": np.abs(skewness - all_skewness) / (ndtri(0.975) * error),
-    }
+def _moments(sums: Array, n: int) -> tuple[Array, Array, Array]:
+    """The mean, standard deviation and skewness at each period, from (..., power, period) sums of n records."""
+    mean, square, cube = np.moveaxis(sums, -2, 0) / n
+    variance = np.maximum(square - mean**2, 0) + 1e-10  # scaled records are all equal at one period
+    skewness = (cube - mean * (3 * square - 2 * mean**2)) / (variance * np.sqrt(variance))
+    return mean, np.sqrt(variance * n / (n - 1)), skewness * np.sqrt(n * (n - 1)) / (n - 2)
 
 
 def regroup(ln_sa: Array, size: int, count: int, rng: np.random.Generator) -> Array:
-    """A (group, record) mask of `count` groups of `size` records, each meeting the three criteria.
+    """A (group, record) mask of `count` groups of `size` records, each like the whole set at every period.
 
-    Each starts as a random group, and swaps records until it does. Swaps for the worse, allowed less and less
-    and then afresh, free it from dead ends.
+    Skoulidou and Romão (2019), section 4.2: the geometric mean and the standard deviation of ln SA are within 10%,
+    and the skewness is within the 5% limits of its standard error. Each group starts at random, and swaps records
+    until it meets all three. Swaps for the worse, allowed less and less and then afresh, free it from dead ends.
     """
     if not 4 <= size < len(ln_sa):
         raise InputError(f"group_size is {size}. Give 4 or more, and fewer than the {len(ln_sa)} records.")
+    powers = (ln_sa - ln_sa.mean(axis=0))[:, None] ** np.array([[1], [2], [3]])
+    _, all_std, all_skewness = _moments(powers.sum(axis=0), len(ln_sa))
+    limit = ndtri(0.975) * np.sqrt(6 * size * (size - 1) / ((size - 2) * (size + 1) * (size + 3)))
 
-    def excess(order: Array) -> Array:
-        return np.maximum(np.array(list(mismatch(ln_sa, order < size).values())) - 1, 0).mean(axis=2).sum(axis=0)
+    def excess(sums: Array) -> Array:
+        mean, std, skewness = _moments(sums, size)
+        strays = (
+            np.expm1(mean) / TOLERANCE,
+            (all_std > 1e-4) * (std / all_std - 1) / TOLERANCE,
+            (skewness - all_skewness) / limit,
+        )
+        return np.maximum(np.abs(strays) - 1, 0).mean(axis=-1).sum(axis=0)
 
-    order = rng.permuted(np.tile(np.arange(len(ln_sa)), (count, 1)), axis=1)  # places below `size` are in the group
-    cost = excess(order)
-    for step in range(50_000):
-        if not len(open_ := np.flatnonzero(cost > 0)):
-            return order < size
-        trial = order[open_]
-        leaving, joining = (rng.integers(*span, (len(open_), 1)) for span in ((0, size), (size, len(ln_sa))))
-        trial = np.where(trial == leaving, joining, np.where(trial == joining, leaving, trial))
-        new = excess(trial)
-        take = new < cost[open_] + 0.02 * 0.997 ** (step % 1500) * rng.exponential(size=len(open_))
-        order[open_[take]], cost[open_[take]] = trial[take], new[take]
+    # A few more searches run than are needed, so that none that is stuck holds up the rest.
+    order = rng.permuted(np.tile(np.arange(len(ln_sa)), (count + count // 4 + 3, 1)), axis=1)  # the first `size` are in
+    for step in range(_MOST_STEPS):
+        sums = powers[order[:, :size]].sum(axis=1)
+        if len(open_ := np.flatnonzero((cost := excess(sums)) > 0)) <= len(order) - count:
+            return np.argsort(order[cost == 0][:count], axis=1) < size
+        group, tries = open_[:, None], (len(open_), max(16, 1024 // len(open_)))
+        leaving, joining = rng.integers(size, size=tries), rng.integers(size, len(ln_sa), tries)
+        new = excess(sums[group] - powers[order[group, leaving]] + powers[order[group, joining]])
+        take = new.min(axis=1) < cost[open_] + 0.1 * 0.97 ** (step % 100) * rng.exponential(size=len(open_))
+        rows, out, into = open_[take], *(places[take, new.argmin(axis=1)[take]] for places in (leaving, joining))
+        order[rows, out], order[rows, into] = order[rows, into], order[rows, out]
     raise InputError(
-        f"{len(open_)} of {count} groups of {size} records could not be made to match the spectra of all "
+        f"{count} groups of {size} records could not be made to match the spectra of all "
         f"{len(ln_sa)}. Raise group_size, or use the bootstrap."
     )

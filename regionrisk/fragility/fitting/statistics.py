@@ -24,7 +24,7 @@ def failure_rates(fit: Fit, hazard: Hazard) -> pd.DataFrame:
         curves.loc[rows, "failure_rate"] = shaking.weight[:, 0] @ ndtr((shaking.mean - ln_median) / beta)
         rates, best = own.expected(shaking)[0], rows & (curves["procedure"] == "estimate")
         curves.loc[best, "failure_rate"] = np.where(curves["median"][best].notna(), rates, np.nan)
-        top = site.rates[0, -1] * (1 - own.exceedance(site.levels[0, -1]))
+        top = own.expected(site.above_last_level())[0] - site.rates[0, -1] * own.exceedance(site.levels[0, -1])
         if np.any(np.maximum(own.expected(site.below_first_level())[0], top)[rates > 0] > 0.05 * rates[rates > 0]):
             warn(
                 f"{taxonomy}: shaking beyond the ends of the hazard curve may add over 5% to a failure rate. Extend it."

@@ -1,7 +1,7 @@
 """What a ground-motion model is, and the coefficient tables that models share."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple, Protocol
@@ -36,7 +36,7 @@ class GroundMotionModel(Protocol):
     def requires(self) -> tuple[str, ...]:
         """The inputs of `predict`.
 
-        `magnitude`, `rake` (None if unknown) and `hypo_depth` are numbers. `vs30`, `rjb`, `rrup`, `rx` and
+        `magnitude`, `rake` (None if unknown) and `hypo_depth` are numbers. `vs30`, `backarc`, `rjb`, `rrup`, `rx` and
         `rhypo` have the shape (site, 1).
         """
 
@@ -68,7 +68,12 @@ def _table(file: str) -> tuple[Array, dict[str, Array]]:
 
 def coefficients(file: str, periods: Array) -> SimpleNamespace:
     """The columns of a table beside this module, interpolated linearly in ln T and never extrapolated."""
-    known, columns = _table(file)
+    return _interpolated(file, tuple(periods.tolist()))
+
+
+@lru_cache(maxsize=256)
+def _interpolated(file: str, wanted: tuple[float, ...]) -> SimpleNamespace:
+    (known, columns), periods = _table(file), np.array(wanted)
     spectral = periods > 0
     if np.any(spectral & ((periods < known[1]) | (periods > known[-1]))):
         raise InputError(f"{file} has coefficients for PGA and for {known[1]:g} to {known[-1]:g} s only.")

@@ -1,0 +1,116 @@
+"""Ruptures with annual rates: from a table, or from area sources with a Gutenberg-Richter law."""
+
+import math
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from regionrisk.arrays import Array
+from regionrisk.errors import InputError, blame, name_rows, refuse_rows, require_columns, source_of
+from regionrisk.shaking.rupture import Rupture
+from regionrisk.shaking.sites import WGS84, numbers_of, require_geometry
+from regionrisk.shaking.sphere import KM_PER_DEGREE
+
+MOST_EVENTS = 2_000_000
+GEOMETRY = ("lon", "lat", "depth", "strike", "dip", "magnitude")
+
+
+def _filled(table: pd.DataFrame, *columns: str) -> list[Array]:
+    require_columns(table, *columns)
+    values = [numbers_of(table, column) for column in columns]
+    for column, numbers in zip(columns, values, strict=True):
+        refuse_rows(table, np.isnan(numbers), f"{column} is blank. Fill it in.")
+    return values
+
+
+def rated_ruptures(events: pd.DataFrame) -> tuple[list[Rupture], Array]:
+    """Each row's rupture and annual `rate`. The rupture is in a column of that name, or is sized from `GEOMETRY`
+    and `rake` as `Rupture.from_hypocentre` does.
+    """
+    (rate,) = _filled(events, "rate")
+    refuse_rows(events, rate < 0, "the rate is negative. Give it per year.")
+    if not rate.sum() or len(events) > MOST_EVENTS:
+        raise InputError(
+            f"{source_of(events, 'the events')}: give from 1 to {MOST_EVENTS:,} events with a rate above 0."
+        )
+    if "rupture" in events:
+        return list(events["rupture"]), rate
+    ruptures: list[Rupture] = []
+    for lon, lat, depth, strike, dip, magnitude, rake in zip(*_filled(events, *GEOMETRY, "rake"), strict=True):
+        try:
+            ruptures.append(
+                Rupture.from_hypocentre(lon, lat, depth, strike=strike, dip=dip, magnitude=magnitude, rake=rake)
+            )
+        except InputError:
+            with blame(name_rows(events, np.arange(len(events)) == len(ruptures))):
+                raise
+    return ruptures, rate
+
+
+def area_events(sources: gpd.GeoDataFrame, *, spacing_km: float = 5.0, magnitude_step: float = 0.1) -> pd.DataFrame:
+    """Spread polygons' earthquakes evenly over their area, as a table of events.
+
+    Each polygon has `b`, `min_magnitude`, `max_magnitude`, `depth`, `dip` and `rake`. The annual rate between
+    magnitudes m1 and m2 is 10**(a - b m1) - 10**(a - b m2), with `a` given, or set by the total `rate` between the
+    two limits. With no `strike`, the ruptures point every way.
+    """
+    require_geometry(sources)
+    refuse_rows(
+        sources, ~sources.geom_type.isin(["Polygon", "MultiPolygon"]), "a source must be a polygon. Correct it."
+    )
+    if not (spacing_km > 0 and magnitude_step >= 0.01):
+        raise InputError("give a spacing_km above zero, and a magnitude_step of 0.01 or more.")
+    b, least, most, depth, dip, rake = _filled(sources, "b", "min_magnitude", "max_magnitude", "depth", "dip", "rake")
+    refuse_rows(
+        sources,
+        ~((b > 0) & (b < 4) & (least >= 1) & (least < most) & (most <= 10)),
+        "give b from 0 to 4, and a min_magnitude below the max_magnitude.",
+    )
+    a, total, strike = (numbers_of(sources, column) for column in ("a", "rate", "strike"))
+    refuse_rows(
+        sources, (np.isnan(a) == np.isnan(total)) | (total < 0), "give either a, or the annual rate, and not both."
+    )
+    scale = np.where(np.isnan(a), total / (10 ** (-b * least) - 10 ** (-b * most)), 10**a)
+    names = sources["id"].astype("str") if "id" in sources else map(str, range(1, len(sources) + 1))
+
+    parts: list[pd.DataFrame] = []
+    for at, (name, shape) in enumerate(zip(names, sources.geometry.to_crs(WGS84), strict=True)):
+        edges = np.linspace(least[at], most[at], math.ceil((most[at] - least[at]) / magnitude_step - 1e-6) + 1)
+        rates, room = -np.diff(scale[at] * 10 ** (-b[at] * edges)), MOST_EVENTS - sum(map(len, parts))
+        with blame(name_rows(sources, np.arange(len(sources)) == at)):
+            lon, lat, share = _cells(shape, spacing_km, room // len(rates))
+        cell, step = np.divmod(np.arange(len(lon) * len(rates)), len(rates))
+        columns = {
+            "id": [f"{name}-{number}" for number in range(1, len(cell) + 1)],
+            "lon": lon[cell],
+            "lat": lat[cell],
+            "depth": depth[at],
+            "strike": np.arange(len(cell)) * 137.508 % 360 if np.isnan(strike[at]) else strike[at],  # the golden angle
+            "dip": dip[at],
+            "rake": rake[at],
+            "magnitude": ((edges[1:] + edges[:-1]) / 2).round(6)[step],
+            "rate": share[cell] * rates[step],
+        }
+        parts.append(pd.DataFrame(columns))
+    events = pd.concat(parts, ignore_index=True)
+    events.attrs = dict(sources.attrs)
+    return events
+
+
+def _cells(shape: shapely.Geometry, spacing_km: float, most: int) -> tuple[Array, Array, Array]:
+    """The centroid of each square's part of a polygon, and that part's share of the area."""
+    if shape.bounds[2] - shape.bounds[0] > 180:  # across the antimeridian
+        shape = shapely.transform(shape, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+    west, south, east, north = shape.bounds
+    height = spacing_km / KM_PER_DEGREE
+    width = height / math.cos(math.radians((south + north) / 2))
+    if (east - west) / width * (north - south) / height > most or not shape.area:
+        raise InputError(f"the polygon has no area, or would pass {MOST_EVENTS:,} events. Raise spacing_km.")
+    x, y = (axis.ravel() for axis in np.meshgrid(np.arange(west, east, width), np.arange(south, north, height)))
+    pieces = shapely.intersection(shapely.box(x, y, x + width, y + height), shapely.make_valid(shape))
+    pieces = pieces[shapely.area(pieces) > 0]
+    lon, lat = shapely.get_coordinates(shapely.centroid(pieces)).T
+    area = shapely.area(pieces) * np.cos(np.radians(lat))
+    return lon, lat, area / area.sum()

@@ -1,0 +1,165 @@
+"""Probabilistic hazard from rated ruptures: Cornell (1968), BSSA 58:1583, for any measure."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numba import njit
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from regionrisk.arrays import Array
+from regionrisk.blocks import map_blocks, spans
+from regionrisk.errors import InputError, source_of, warn
+from regionrisk.hazard.curves import HazardCurves
+from regionrisk.hazard.events import rated_ruptures
+from regionrisk.intensity import Measure, Measures, parse_measures, period_weights
+from regionrisk.shaking.correlation import Correlation, Covariance, get_correlation
+from regionrisk.shaking.models import Models, weighted_models
+from regionrisk.shaking.models.base import Prediction
+from regionrisk.shaking.prior import Prior
+from regionrisk.shaking.sites import Sites
+
+LEVELS = np.geomspace(0.001, 10, 93)
+MAX_DISTANCE_KM = 300.0
+_Z_STEP = 0.002
+_SURVIVAL = ndtr(-np.arange(-9, 9 + _Z_STEP, _Z_STEP))
+
+
+class Branch(NamedTuple):
+    """One event with one ground-motion model. `rate` includes the model's weight."""
+
+    event: int
+    prior: Prior
+    rate: float
+
+
+class Averaging:
+    """The mean and the total standard deviation of measures at single sites, from a model's spectra."""
+
+    def __init__(self, measures: Sequence[Measure], correlation: Correlation) -> None:
+        self.periods, self.weights = period_weights(measures)
+        self.covariance = Covariance.of(self.periods, correlation)
+        self._within = sum(term.matrix for term in self.covariance.within)
+
+    def __call__(self, prediction: Prediction) -> tuple[Array, Array]:
+        """Both have the shape (site, measure)."""
+        variance = 0
+        for sigma, matrix in ((prediction.tau, self.covariance.between), (prediction.phi, self._within)):
+            loadings = sigma[:, None] * self.weights
+            variance = variance + np.sum(loadings @ matrix * loadings, axis=2)
+        mean = prediction.mean @ self.weights.T
+        return mean, np.broadcast_to(np.sqrt(variance), mean.shape)
+
+
+class EventHazard:
+    """Earthquakes with annual rates, and the ground-motion model, or weighted models, of their shaking.
+
+    `events` has a `rate`, and lon, lat, depth, strike, dip, rake and magnitude, or a `rupture`. Residuals are
+    not truncated. An event does not shake a site whose Rjb is beyond `max_distance_km`.
+    """
+
+    def __init__(
+        self,
+        events: pd.DataFrame,
+        model: Models,
+        *,
+        correlation: str | Correlation = "LothBaker2013",
+        max_distance_km: float = MAX_DISTANCE_KM,
+    ) -> None:
+        self.events, self.correlation, self.max_distance_km = events, get_correlation(correlation), max_distance_km
+        self.ruptures, self.rates = rated_ruptures(events)
+        self._models = weighted_models(model)
+        self.branches = [
+            Branch(event, Prior(rupture, one, self.correlation), rate * weight)
+            for event, (rupture, rate) in enumerate(zip(self.ruptures, self.rates, strict=True))
+            for one, weight in self._models
+            if rate
+        ]
+        magnitudes = np.array([rupture.magnitude for rupture in self.ruptures])
+        for one, _ in self._models:
+            low, high = one.limits.get("magnitude", (0, 10))
+            if outside := ((magnitudes < low) | (magnitudes > high)).sum():
+                warn(
+                    f"{outside:,} events are outside the magnitudes of {one.name}, {low:g} to {high:g}: it is extrapolated."
+                )
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "events": len(self.rates),
+            "rate": float(self.rates.sum()),
+            "model": " + ".join(one.name for one, _ in self._models),
+            "correlation": self.correlation.name,
+            "max_distance_km": self.max_distance_km,
+        }
+
+    def averaging(self, measures: Sequence[Measure]) -> Averaging:
+        for branch in self.branches[: len(self._models)]:
+            branch.prior.check_measures(measures)
+        return Averaging(measures, self.correlation)
+
+    def shake(self, branch: Branch, sites: Sites, periods: Array) -> tuple[Array | slice, Prediction]:
+        """The sites within reach of an event, and its spectra at those."""
+        near = branch.prior.rupture.distance("rjb", sites.vectors) <= self.max_distance_km
+        if near.all():
+            return slice(None), branch.prior.predict(sites, periods)
+        return near, branch.prior.predict(sites[near], periods)
+
+    def _moments(self, branches: Sequence[Branch], sites: Sites, average: Averaging) -> Iterator[tuple[Array, Array]]:
+        for branch in branches:
+            near, prediction = self.shake(branch, sites, average.periods)
+            mean, sigma = np.full((2, len(sites), len(average.weights)), np.array([-99.0, 1])[:, None, None])
+            mean[near], sigma[near] = average(prediction)
+            yield mean, sigma
+
+    def moments(self, sites: Sites, measures: Sequence[Measure]) -> Array:
+        """The mean and sigma of ln IM, each (branch, site, measure). Out of reach, the mean is -99."""
+        found = np.array(list(self._moments(self.branches, sites, self.averaging(measures)))).swapaxes(0, 1)
+        self._check_reach(found[0].max(axis=(0, 2)) > -99, sites)
+        return found
+
+    def _check_reach(self, reached: Array, sites: Sites) -> None:
+        problem = (
+            f"no event of {source_of(self.events, 'the hazard')} is within {self.max_distance_km:g} km of "
+            f"{(~reached).sum():,} of the {len(sites):,} sites of {sites.source}"
+        )
+        if not reached.any():
+            raise InputError(f"{problem}. Check the CRS and the order of longitude and latitude in both.")
+        if not reached.all():
+            warn(f"{problem}, so their hazard is zero.")
+
+    def curves(self, sites: gpd.GeoDataFrame | Sites, ims: Measures, levels: ArrayLike = LEVELS) -> list[HazardCurves]:
+        """For each measure, the curve at each site with its own Vs30."""
+        sites, measures, ln_levels = Sites.of(sites), parse_measures(ims), np.log(np.asarray(levels, float))
+        average, rates = self.averaging(measures), np.zeros((len(sites), len(measures), len(ln_levels)))
+
+        def exceed(block: tuple[slice, slice]) -> Array:
+            branches, some = self.branches[block[0]], sites[block[1]]
+            part = np.zeros((len(some), *rates.shape[1:]))
+            for branch, (mean, sigma) in zip(branches, self._moments(branches, some, average), strict=True):
+                _add_exceedance(mean, sigma, branch.rate, ln_levels, _SURVIVAL, part)
+            return part
+
+        blocks = [(events, rows) for rows in spans(len(sites), 4096) for events in spans(len(self.branches), 256)]
+        for part, (_, rows) in zip(map_blocks(exceed, blocks, "Computing hazard"), blocks, strict=True):
+            rates[rows] += part
+        self._check_reach(rates.sum(axis=(1, 2)) > 0, sites)
+        return [HazardCurves(im, levels, rates[:, m], sites.lon, sites.lat) for m, im in enumerate(measures)]
+
+
+@njit(cache=True, nogil=True)
+def _add_exceedance(mean: Array, sigma: Array, rate: float, ln_levels: Array, survival: Array, rates: Array) -> None:
+    """Add rate x P(ln IM > level), from a table of the normal survival function that is good to 1e-5 of it."""
+    for site in range(mean.shape[0]):
+        for m in range(mean.shape[1]):
+            centre, scale = mean[site, m], 1 / (sigma[site, m] * _Z_STEP)
+            for level in range(len(ln_levels)):
+                place = max((ln_levels[level] - centre) * scale + 9 / _Z_STEP, 0.0)
+                if place >= len(survival) - 1:
+                    break
+                cell = int(place)
+                rates[site, m, level] += rate * (
+                    survival[cell] + (place - cell) * (survival[cell + 1] - survival[cell])
+                )
