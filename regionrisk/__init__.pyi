@@ -22,6 +22,7 @@ from .fragility.response import Regression as Regression
 from .fragility.response import Response as Response
 from .fragility.response import fit_response as fit_response
 from .fragility.sets import FragilitySet as FragilitySet
+from .fragility.vulnerability import Vulnerability as Vulnerability
 from .hazard.curves import HazardCurves as HazardCurves
 from .hazard.events import area_events as area_events
 from .hazard.model import EventHazard as EventHazard
@@ -38,14 +39,19 @@ from .io.analyses import read_spectra as read_spectra
 from .io.events import read_disaggregation as read_disaggregation
 from .io.events import read_events as read_events
 from .io.events import read_sources as read_sources
+from .io.fields import read_fields as read_fields
 from .io.fragility import read_fragility as read_fragility
 from .io.fragility import read_observed as read_observed
 from .io.fragility import read_ratios as read_ratios
+from .io.fragility import read_vulnerability as read_vulnerability
 from .io.hazard import read_hazard as read_hazard
 from .io.inventory import read_buildings as read_buildings
+from .io.inventory import read_taxonomy_map as read_taxonomy_map
 from .io.inventory import read_vs30 as read_vs30
 from .io.inventory import read_zones as read_zones
+from .io.nrml_fragility import write_nrml_fragility as write_nrml_fragility
 from .io.ruptures import read_rupture as read_rupture
+from .io.shakemap import read_shakemap as read_shakemap
 from .io.stations import read_stations as read_stations
 from .jobs.run import check_job as check_job
 from .jobs.run import run_job as run_job
@@ -56,8 +62,10 @@ from .risk.scenario import scenario_loss as scenario_loss
 from .shaking.base import Shaking as Shaking
 from .shaking.conditioning import Earthquake as Earthquake
 from .shaking.conditioning import condition as condition
+from .shaking.given import GivenFields as GivenFields
 from .shaking.models.base import GroundMotionModel as GroundMotionModel
 from .shaking.models.base import Prediction as Prediction
+from .shaking.models.openquake import OpenQuakeModel as OpenQuakeModel
 from .shaking.rupture import Rupture as Rupture
 from .shaking.sequence import envelope as envelope
 

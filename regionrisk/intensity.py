@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -55,7 +56,7 @@ class Measure:
         """Read `PGA`, `SA(T)`, `Sa_avg(T)` or `Sa_avg(T1, T2, ...)`, in any letter case."""
         if isinstance(text, Measure):
             return text
-        folded = str(text).strip().lower()
+        folded = unicodedata.normalize("NFKC", str(text)).strip().lower()
         if folded == "pga":
             return cls.sa(0)
         if match := _SPECTRAL.fullmatch(folded):

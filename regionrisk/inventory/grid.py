@@ -83,10 +83,10 @@ class Grid:
         (rows, columns), (width, height) = self.shape, self.step
         return self.bounds[0] + (np.arange(columns) + 0.5) * width, self.bounds[3] - (np.arange(rows) + 0.5) * height
 
-    def sites(self, vs30: Vs30Source) -> Sites:
+    def sites(self, vs30: Vs30Source | None) -> Sites:
         """The cells' centres, row by row."""
         lon, lat = (axis.ravel() for axis in np.meshgrid(*self.axes))
-        return Sites(lon, lat, vs30_at(vs30, lon, lat), "the grid")
+        return Sites(lon, lat, vs30_at(np.nan if vs30 is None else vs30, lon, lat), "the grid")
 
     def cell_of(self, lon: Array, lat: Array) -> Array:
         """The flat index of the cell that holds each point, or -1."""
@@ -102,25 +102,31 @@ class Grid:
         return totals.reshape(self.shape)
 
 
-def shaking_on(grid: Grid, shaking: Shaking, ims: Measures, vs30: Vs30Source) -> Mapping[str, Array]:
+def shaking_on(grid: Grid, shaking: Shaking, ims: Measures, vs30: Vs30Source | None) -> Mapping[str, Array]:
     """`<im>_median` and `<im>_sigma_ln` in the grid's shape, NaN where there is no Vs30."""
-    sites, known = grid_sites(grid, vs30)
+    sites, known = grid_sites(grid, vs30, shaking)
     columns = shaking.at(sites, ims).columns()
     return {name: spread(values, known).reshape(grid.shape) for name, values in columns.items()}
 
 
-def grid_sites(grid: Grid, vs30: Vs30Source) -> tuple[Sites, Array]:
-    """The cells that have a Vs30, and the mask that picks them."""
+def grid_sites(grid: Grid, vs30: Vs30Source | None, shaking: Shaking | None = None) -> tuple[Sites, Array]:
+    """The cells that have a Vs30, if one is needed, and lie in the shaking's region; and the mask that picks them."""
     sites = grid.sites(vs30)
     known = ~np.isnan(sites.vs30)
+    if shaking:
+        known = (known | (not shaking.needs_vs30)) & shaking.reaches(sites)
     if not known.any():
-        raise InputError("no cell of the grid has a Vs30. Check the order of its bounds, and its vs30 source.")
+        raise InputError(
+            "no cell of the grid has a Vs30 and shaking. Check the order of its bounds, and give it a vs30."
+        )
     if not known.all():
-        warn(f"{(~known).sum():,} of the grid's {len(known):,} cells have no Vs30, and are left as nodata.")
+        warn(
+            f"{(~known).sum():,} of the grid's {len(known):,} cells have no Vs30 or no shaking, and are left as nodata."
+        )
     return sites[known], known
 
 
-def shaking_map(shaking: Shaking, ims: Measures, grid: Grid, *, vs30: Vs30Source) -> "xr.Dataset":
+def shaking_map(shaking: Shaking, ims: Measures, grid: Grid, *, vs30: Vs30Source | None = None) -> "xr.Dataset":
     """Maps of `<im>_median` in g and `<im>_sigma_ln`, with the dimensions (lat, lon)."""
     import xarray as xr
 

@@ -1,6 +1,6 @@
 """Filling in Vs30 from a number, from points or from a raster."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import TypeAlias
 
@@ -9,13 +9,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from regionrisk.arrays import Array
-from regionrisk.errors import InputError, require_columns
+from regionrisk.errors import InputError, choose, require_columns, source_of, warn
 from regionrisk.shaking.columns import with_columns
 from regionrisk.shaking.sites import VS30_RANGE, locate, vs30_of
 from regionrisk.shaking.sphere import arc_km, unit_vectors
 
 Vs30Source: TypeAlias = float | gpd.GeoDataFrame | Callable[[Array, Array], Array]
 MAX_DISTANCE_KM = 5.0
+# A round Vs30 well inside each class's range. Eurocode 8's E is thin soft soil over rock, which Vs30 does not define.
+SOIL_CLASSES = {
+    "EC8": {"A": 1000.0, "B": 550.0, "C": 260.0, "D": 150.0, "E": 300.0},
+    "NEHRP": {"A": 1800.0, "B": 1070.0, "C": 520.0, "D": 255.0, "E": 150.0},
+}
 
 
 class NearestVs30:
@@ -54,5 +59,29 @@ def attach_vs30(sites: gpd.GeoDataFrame, source: Vs30Source) -> gpd.GeoDataFrame
     own = ~np.isnan(vs30)
     lon, lat = locate(sites)
     vs30[~own] = vs30_at(source, lon[~own], lat[~own])
-    origin = np.where(own, "given", np.where(np.isnan(vs30), "none", "vs30 source"))
-    return with_columns(sites.drop(columns="vs30", errors="ignore"), {"vs30": vs30, "vs30_origin": origin})
+    origin = np.where(own, sites.get("vs30_origin", "given"), np.where(np.isnan(vs30), "none", "vs30 source"))
+    return with_columns(
+        sites.drop(columns=["vs30", "vs30_origin"], errors="ignore"), {"vs30": vs30, "vs30_origin": origin}
+    )
+
+
+def vs30_by_soil(sites: gpd.GeoDataFrame, soil_classes: str | Mapping[str, float]) -> gpd.GeoDataFrame:
+    """Fill in `vs30` from the letter that starts `soil_class`, by a scheme's name or by Vs30 for each letter."""
+    speeds = (
+        choose(soil_classes, SOIL_CLASSES, "scheme of soil classes") if isinstance(soil_classes, str) else soil_classes
+    )
+    letters = sites["soil_class"].str.extract(r"^([A-Za-z]+\d?)\b", expand=False).str.upper()
+    vs30, stated = (
+        vs30_of(sites),
+        letters.map({letter.upper(): speed for letter, speed in speeds.items()}).to_numpy(float),
+    )
+    if not (taken := np.isnan(vs30) & ~np.isnan(stated)).any():
+        return sites
+    warn(
+        f"{source_of(sites)}: {taken.sum():,} rows have no vs30, and take that of their soil class, in m/s: "
+        f"{', '.join(f'{letter} {speed:g}' for letter, speed in speeds.items())}. To change that, give soil_classes."
+    )
+    origin = np.where(taken, "soil class " + letters, np.where(np.isnan(vs30), "none", "given"))
+    return with_columns(
+        sites.drop(columns="vs30", errors="ignore"), {"vs30": np.where(taken, stated, vs30), "vs30_origin": origin}
+    )

@@ -9,8 +9,12 @@ import pandas as pd
 from regionrisk.errors import InputError, refuse_rows, require_columns
 from regionrisk.fragility.bcm import Ensemble
 from regionrisk.fragility.sets import KEYS, FragilitySet
+from regionrisk.fragility.vulnerability import Vulnerability, vulnerabilities_of
+from regionrisk.intensity import Measure
 from regionrisk.io.files import FilePath
+from regionrisk.io.nrml_fragility import read_nrml_fragility, read_nrml_vulnerability
 from regionrisk.io.tables import Schema, Table, TableOptions, levels_in_g, read_table
+from regionrisk.io.xml import is_xml
 
 _CURVES = Schema(
     text=(*KEYS, "status", "procedure"), numbers=("median", "beta", "level", "probability", "resample"), has_units=True
@@ -18,14 +22,37 @@ _CURVES = Schema(
 _RATIOS = Schema(text=("taxonomy", "damage_state"), numbers=("ratio",), aliases={"ratio": ("loss_ratio",)})
 
 
-def read_fragility(file: FilePath, *, name: str | None = None, **options: Unpack[TableOptions]) -> FragilitySet:
+def read_fragility(
+    file: FilePath, *, name: str | None = None, im: str | Measure | None = None, **options: Unpack[TableOptions]
+) -> FragilitySet:
     """Read the columns taxonomy, im and damage_state, with median and beta or with level and probability.
 
-    With a `resample` column too, the curves are an ensemble.
+    With a `resample` column too, the curves are an ensemble. An .xml file is NRML, and `im` names its AvgSA.
     """
-    curves = levels_in_g(read_table(Table(file, **options), _CURVES), ["median", "level"], options)
     name = name or Path(file).stem
+    if _is_nrml(file, im, options):
+        return read_nrml_fragility(file, name, im, options.get("encoding"))
+    curves = levels_in_g(read_table(Table(file, **options), _CURVES), ["median", "level"], options)
     return Ensemble.from_frame(curves, name) if "resample" in curves else FragilitySet.from_frame(curves, name)
+
+
+def _is_nrml(file: FilePath, im: object, options: TableOptions) -> bool:
+    unused = (
+        [key for key, value in options.items() if value and key != "encoding"] if is_xml(file) else ["im"] * bool(im)
+    )
+    if unused:
+        raise InputError(f"{file}: {unused[0]} has no meaning for this format. Remove it.")
+    return is_xml(file)
+
+
+def read_vulnerability(
+    file: FilePath, *, im: str | Measure | None = None, **options: Unpack[TableOptions]
+) -> dict[str, Vulnerability]:
+    """Read NRML, or the columns taxonomy, im, level, ratio and perhaps cov."""
+    if _is_nrml(file, im, options):
+        return read_nrml_vulnerability(file, im, options.get("encoding"))
+    schema = Schema(text=("taxonomy", "im"), numbers=("level", "ratio", "cov"), aliases=_RATIOS.aliases, has_units=True)
+    return vulnerabilities_of(levels_in_g(read_table(Table(file, **options), schema), ["level"], options))
 
 
 def read_observed(file: FilePath, **options: Unpack[TableOptions]) -> pd.DataFrame:

@@ -6,12 +6,13 @@ from typing import Unpack
 import geopandas as gpd
 import numpy as np
 
-from regionrisk.errors import InputError, name_rows, refuse_rows, warn
+from regionrisk.errors import InputError, blame, name_rows, refuse_rows, require_columns, warn
+from regionrisk.inventory.taxonomy import checked_map
 from regionrisk.inventory.vs30 import MAX_DISTANCE_KM, NearestVs30, Vs30Source
 from regionrisk.inventory.zones import zone_ids
 from regionrisk.io.files import FilePath
 from regionrisk.io.places import read_places
-from regionrisk.io.tables import Schema, Table, TableOptions, finished
+from regionrisk.io.tables import Schema, Table, TableOptions, finished, read_table
 from regionrisk.shaking.sites import vs30_of
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".grd", ".nc", ".img", ".bil")
@@ -65,3 +66,21 @@ def read_vs30(file: FilePath, *, max_distance_km: float | None = None, **options
     ]:
         raise InputError(f"{file}: {unused[0]} has no meaning for a raster. Remove it.")
     return RasterLookup(file, options.get("crs"))
+
+
+def read_taxonomy_map(file: FilePath, **options: Unpack[TableOptions]) -> dict[str, dict[str, float]]:
+    """Read the columns taxonomy, class and perhaps weight. OpenQuake's `conversion` and `risk_id` are the class."""
+    schema = Schema(text=("taxonomy", "class"), numbers=("weight",), aliases={"class": ("conversion", "risk_id")})
+    rows = read_table(Table(file, **options), schema)
+    require_columns(rows, "taxonomy", "class")
+    rows = rows.assign(weight=rows.get("weight", 1.0))
+    refuse_rows(rows, rows[schema.names].isna().any(axis=1), "a cell is blank. Fill it in.")
+    refuse_rows(
+        rows,
+        rows.duplicated(["taxonomy", "class"]),
+        "the row repeats a taxonomy and class. Keep one, or choose with where.",
+    )
+    with blame(file):
+        return checked_map(
+            {name: dict(zip(own["class"], own["weight"], strict=True)) for name, own in rows.groupby("taxonomy")}
+        )

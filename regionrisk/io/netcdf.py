@@ -1,15 +1,50 @@
 """fields.nc: every realisation, written block by block."""
 
+import io
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5netcdf
 import h5py
 import numpy as np
 
 from regionrisk.arrays import Array
+from regionrisk.errors import InputError
 from regionrisk.inventory.attach import ShakenBuildings
+
+
+class _Guarded(io.FileIO):
+    """A file that keeps a failed write from HDF5, which would crash on it, and raises it afterwards."""
+
+    _failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        try:
+            rest = view
+            while len(rest) and not self._failure:
+                rest = rest[super().write(rest) :]
+        except OSError as failure:
+            self._failure = failure
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as failure:
+            self._failure = failure
+            return size or 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def __exit__(self, *raised: Any) -> None:
+        self.close()
+        self.check()
 
 
 @contextmanager
@@ -21,7 +56,12 @@ def field_writer(
     The sites are the buildings in their order, with NaN for those that have no shaking.
     """
     sites, measures = shaken.sites, shaken.local.measures
-    with h5netcdf.File(path, "w") as file:
+    size, free = 4 * realizations * len(sites) * len(measures), shutil.disk_usage(path.parent).free
+    if size > free:
+        raise InputError(
+            f"fields.nc would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. Free some, or keep fewer fields."
+        )
+    with _Guarded(path, "w+") as stream, h5netcdf.File(stream, "w") as file:
         file.attrs.update(attrs)
         file.dimensions = {"realization": realizations, "site": len(sites), "im": len(measures)}
         file.create_variable("realization", ("realization",), data=np.arange(realizations))
@@ -46,5 +86,6 @@ def field_writer(
                 full[:, shaken.shaken] = block
                 block = full
             intensity[rows] = block
+            stream.check()
 
         yield write

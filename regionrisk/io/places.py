@@ -9,7 +9,9 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from regionrisk.errors import InputError, refuse_rows, require_columns
+from regionrisk.io.nrml_inventory import read_nrml_table
 from regionrisk.io.tables import Schema, Table, read_table
+from regionrisk.io.xml import is_xml
 from regionrisk.shaking.sites import WGS84, require_geometry
 
 ALIASES = {
@@ -20,10 +22,11 @@ ALIASES = {
 }
 
 
-def read_places(table: Table, schema: Schema) -> gpd.GeoDataFrame:
+def read_places(table: Table, schema: Schema, rows: pd.DataFrame | None = None) -> gpd.GeoDataFrame:
     """`read_table`, with a geometry in every row. Coordinates are WGS 84 degrees unless a `crs` is given."""
     aliases = {**ALIASES, **schema.aliases}
-    frame = read_table(table, replace(schema, aliases=aliases, coordinates=True))
+    rows = read_nrml_table(table) if is_xml(table.file) else rows
+    frame = read_table(table, replace(schema, aliases=aliases, coordinates=True), rows)
     source, attrs = frame.attrs["source"], frame.attrs
     try:
         crs = None if table.crs is None else CRS.from_user_input(table.crs)

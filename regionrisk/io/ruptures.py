@@ -1,4 +1,4 @@
-"""Reading a rupture from ShakeMap's rupture.json."""
+"""Reading a rupture: ShakeMap's rupture.json here, and NRML beside."""
 
 from typing import Any
 
@@ -7,13 +7,17 @@ import numpy as np
 from regionrisk.arrays import Array
 from regionrisk.errors import InputError, blame, warn
 from regionrisk.io.files import FilePath, read_json
-from regionrisk.shaking.rupture import Rupture, mechanism
+from regionrisk.io.nrml_ruptures import read_nrml_rupture
+from regionrisk.io.xml import is_xml
+from regionrisk.shaking.rupture import Rupture, between_edges, mechanism
 
 _RAKES = {"SS": 0.0, "RS": 90.0, "NM": -90.0}
 
 
 def read_rupture(file: FilePath, *, magnitude: float | None = None, rake: float | None = None) -> Rupture:
-    """Read a ShakeMap rupture.json. `magnitude` and `rake` override the file's."""
+    """Read a ShakeMap rupture.json, or an NRML rupture. `magnitude` and `rake` override the file's."""
+    if is_xml(file):
+        return read_nrml_rupture(file, magnitude, rake)
     document = read_json(file)
     with blame(file):
         try:
@@ -24,7 +28,7 @@ def read_rupture(file: FilePath, *, magnitude: float | None = None, rake: float 
             rake = _rake(origin, file) if rake is None else rake
         except InputError:
             raise
-        except (KeyError, TypeError, ValueError, IndexError, OverflowError) as error:
+        except (KeyError, TypeError, ValueError, IndexError, OverflowError, AttributeError) as error:
             problem = f"the key {error} is missing" if isinstance(error, KeyError) else str(error)
             raise InputError(
                 f"not a ShakeMap rupture ({problem}). It needs metadata with lon, lat, depth and mag, and a "
@@ -59,13 +63,17 @@ def _planes(shape: dict[str, Any], hypocentre: tuple[float, float, float]) -> li
 
 def _ring_planes(ring: Array) -> Array:
     """A ring runs along the top edge, back along the bottom edge, and closes."""
-    if ring.ndim != 2 or ring.shape[1] != 3 or len(ring) < 5 or len(ring) % 2 == 0 or (ring[0] != ring[-1]).any():
+    if (
+        ring.ndim != 2
+        or ring.shape[1] != 3
+        or len(ring) < 5
+        or len(ring) % 2 == 0
+        or (ring[0] != ring[-1]).any()
+        or not np.isfinite(ring).all()
+    ):
         raise InputError(
             "a rupture polygon must list (lon, lat, depth) along its top edge, as many back along its "
             "bottom edge, and then its first point again."
         )
     top, bottom = np.split(ring[:-1], 2)
-    bottom = bottom[::-1]
-    if (top[:, 2] >= bottom[:, 2]).any():
-        raise InputError("a rupture polygon's top edge is not above its bottom edge. List the top edge first.")
-    return np.stack([top[:-1], top[1:], bottom[1:], bottom[:-1]], axis=1)
+    return between_edges(top, bottom[::-1])

@@ -1,8 +1,10 @@
 """The one table reader: any file's rows, with our column names, defaults and types."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypedDict
 
 import geopandas as gpd
@@ -12,10 +14,11 @@ import pandas as pd
 from regionrisk.errors import InputError, blame, listing, suggest, warn
 from regionrisk.intensity import to_g
 from regionrisk.io.csv import unguarded
-from regionrisk.io.delimited import read_delimited
+from regionrisk.io.delimited import Recognise, read_delimited
 from regionrisk.io.files import FilePath, existing
 from regionrisk.io.numbers import as_typed, decimal_mark, to_numbers
 from regionrisk.io.vector import read_vector
+from regionrisk.io.xlsx import read_sheet
 from regionrisk.shaking.columns import make_room
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", "")
@@ -43,7 +46,7 @@ class Table:
 
 def fold(name: object) -> str:
     """A column name without its letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_\-\u200b]+", "", str(name)).casefold()
+    return re.sub(r"[\s_\-\u200b]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
 @dataclass(frozen=True)
@@ -96,22 +99,23 @@ class TableOptions(TypedDict, total=False):
     encoding: str | None
 
 
-def read_table(table: Table, schema: Schema) -> pd.DataFrame:
-    """A file's rows, indexed by their place in it so that errors can name them."""
+def read_table(table: Table, schema: Schema, rows: pd.DataFrame | None = None) -> pd.DataFrame:
+    """A file's rows, indexed by their place in it so that errors can name them.
+
+    `rows` stands in for the file's own, where a format needs its own parser.
+    """
     path, source = existing(table.file), str(table.file)
     if table.units is not None and not schema.has_units:
         raise InputError(f"{source}: this table holds no accelerations, so units has no meaning. Remove it.")
-    is_text = path.suffix.lower() in TEXT_SUFFIXES and not path.is_dir()
     flat = schema
     if schema.coordinates:
         flat = replace(schema, text=(*schema.text, "wkt"), numbers=(*schema.numbers, "lon", "lat"))
-    if is_text:
-        if table.layer is not None:
-            raise InputError(f"{source}: a text file has no layers. Remove layer.")
-        named = {fold(name) for name in (*table.columns.values(), *table.where)}
-        frame = read_delimited(path, lambda cell: fold(cell) in named or bool(flat.match(cell)), table.encoding)
-    else:
-        frame = read_vector(path, table.layer, table.encoding)
+    named = {fold(name) for name in (*table.columns.values(), *table.where)}
+    frame, is_text = (
+        _rows(path, table, lambda cell: fold(cell) in named or bool(flat.match(cell)))
+        if rows is None
+        else (rows, False)
+    )
     schema = schema if isinstance(frame, gpd.GeoDataFrame) else flat
     separator, preamble = frame.attrs.get("separator", ","), frame.attrs.get("preamble", "")
     frame = _tidy(frame, source, is_text)
@@ -135,9 +139,22 @@ def read_table(table: Table, schema: Schema) -> pd.DataFrame:
             frame[column] = to_numbers(frame, column)
         elif is_text:
             frame[column] = as_typed(frame[column], frame.attrs["decimal"])
+    frame = frame.copy()  # in a few blocks again, or pandas warns when a column is added to a wide table
     for key, default in table.defaults.items():
         _fill(frame, schema.ours(key, "defaults", source), default, schema)
     return frame
+
+
+def _rows(path: Path, table: Table, recognise: Recognise) -> tuple[pd.DataFrame, bool]:
+    """The rows as the file has them, and whether all their cells are text."""
+    suffix = path.suffix.lower()
+    if suffix in (".xlsx", ".xlsm"):
+        return read_sheet(path, table.layer, recognise), True
+    if suffix not in TEXT_SUFFIXES or path.is_dir():
+        return read_vector(path, table.layer, table.encoding), False
+    if table.layer is not None:
+        raise InputError(f"{path}: a text file has no layers. Remove layer.")
+    return read_delimited(path, recognise, table.encoding), True
 
 
 def _tidy(frame: pd.DataFrame, source: str, is_text: bool) -> pd.DataFrame:
@@ -191,7 +208,9 @@ def _renamed(frame: pd.DataFrame, theirs: Mapping[str, str]) -> pd.DataFrame:
     order = [
         name for column in frame for name in ([ours for ours, own in theirs.items() if own == column] or [next(spare)])
     ]
-    return others.assign(**{ours: frame[own] for ours, own in theirs.items()})[order]
+    renamed = pd.concat([others, *(frame[own].rename(ours) for ours, own in theirs.items())], axis=1)[order]
+    renamed.attrs = frame.attrs
+    return renamed
 
 
 def _as_text(values: pd.Series) -> pd.Series:
@@ -232,7 +251,7 @@ def _fill(frame: pd.DataFrame, name: str, default: Any, schema: Schema) -> None:
 
 def finished(frame: pd.DataFrame) -> pd.DataFrame:
     """A table for the user: indexed from 0, and still knowing its file."""
-    frame = frame.reset_index(drop=True)
+    frame = frame.reset_index(drop=True).copy()
     frame.attrs = {"source": frame.attrs["source"]}
     return frame
 
@@ -241,5 +260,5 @@ def levels_in_g(table: pd.DataFrame, columns: Sequence[str], options: TableOptio
     """Convert those of some columns that the table has from its `units`."""
     found = [column for column in columns if column in table]
     with blame(table.attrs["source"]):
-        table[found] = to_g(table[found].to_numpy(float), options.get("units") or "g")
+        table.loc[:, found] = to_g(table[found].to_numpy(float), options.get("units") or "g")
     return table

@@ -43,11 +43,17 @@ def _progress_lines() -> Progress:
     return update
 
 
+def earthquake_in_words(quake: dict[str, Any]) -> str:
+    if "source" in quake:
+        return str(quake["source"])
+    basis = f"conditioned on {quake['stations_used']} stations" if quake["conditioned"] else "the model alone"
+    return f"M {quake['magnitude']}, {quake['model']}, {basis}"
+
+
 def summary_in_words(summary: dict[str, Any], out: Path) -> str:
     lines = []
     for quake in summary.get("earthquakes", []):
-        basis = f"conditioned on {quake['stations_used']} stations" if quake["conditioned"] else "model alone"
-        lines.append(f"{quake['name']}: M {quake['magnitude']}, {quake['model']}, {basis}")
+        lines.append(f"{quake['name']}: {earthquake_in_words(quake)}")
     if "buildings" in summary:
         left_out = summary["left_out"]["buildings"]
         lines.append(

@@ -14,6 +14,7 @@ from regionrisk.hazard.scenarios import BinnedScenarios, Scenarios
 from regionrisk.io.analyses import read_analyses, read_spectra
 from regionrisk.io.csv import write_csv
 from regionrisk.io.events import read_disaggregation
+from regionrisk.io.nrml_fragility import write_nrml_fragility
 from regionrisk.jobs.schema import ConvertSection
 from regionrisk.jobs.study import Study
 
@@ -28,8 +29,8 @@ def _source(study: Study, keys: ConvertSection) -> FragilitySet | list[Response]
         with blame(f"{study.path}: convert"):
             regressions = {state: Regression(**one.model_dump()) for state, one in keys.regressions.items()}
             return [Response(im, keys.to, regressions, keys.ranges, keys.taxonomy)]
-    analyses = read_analyses(study.use(keys.analyses.file), **keys.analyses.options())
-    spectra = keys.spectra and read_spectra(study.use(keys.spectra.file), **keys.spectra.options())
+    analyses = read_analyses(keys.analyses.file, **keys.analyses.options())
+    spectra = keys.spectra and read_spectra(keys.spectra.file, **keys.spectra.options())
     return fit_response(
         analyses, im, keys.to, thresholds=keys.thresholds, form=keys.form, collapse=keys.collapse, spectra=spectra
     )
@@ -43,7 +44,7 @@ def _scenarios(study: Study, keys: ConvertSection) -> Scenarios:
     elif keys.disaggregation:
         hazard = study.site_curves([keys.to]) if study.job.hazard else None
         table = pd.concat(
-            read_disaggregation(study.use(f.file), hazard=hazard, im=f.im, years=f.years, **f.options())
+            read_disaggregation(f.file, hazard=hazard, im=f.im, years=f.years, **f.options())
             for f in keys.disaggregation
         )
     else:
@@ -63,6 +64,7 @@ def run(study: Study, folder: Path) -> dict[str, Any]:
     result = convert_fragility(source, target, scenarios)
     write_csv(folder / "fragility.csv", result.table)
     write_csv(folder / "fragility_tabulated.csv", result.fragility.to_frame())
+    write_nrml_fragility(result.fragility, folder / "fragility.xml")
     summary: dict[str, Any] = {"fragility": result.table.to_dict("records")}
     if isinstance(source, list):
         summary["regressions"] = {

@@ -19,6 +19,7 @@ from regionrisk.inventory.buildings import tally
 from regionrisk.inventory.zones import Zoning
 from regionrisk.io.analyses import read_analyses, read_spectra
 from regionrisk.io.csv import write_csv
+from regionrisk.io.nrml_fragility import write_nrml_fragility
 from regionrisk.io.vector import write_geopackage
 from regionrisk.jobs.outputs import GEOPACKAGE, earthquake_outputs
 from regionrisk.jobs.study import Study
@@ -78,7 +79,7 @@ class _AnalysesJob:
             ("analyses", study.need(keys.analyses, "fit.analyses"), read_analyses),
             ("spectra", keys.spectra, read_spectra),
         ):
-            self._keywords[name] = table and read(study.use(table.file), **table.options())
+            self._keywords[name] = table and read(table.file, **table.options())
 
     def check(self) -> None:
         """Whether analyses can be fitted shows only by fitting them, which is quick without resampling."""
@@ -111,6 +112,7 @@ def run(study: Study, folder: Path) -> dict[str, Any]:
     rated = keys and (keys.site or isinstance(job, _AnalysesJob))
     hazard = study.site_curves([curves.im for curves in fit.fragility.values()]) if rated else None
     write_fit(fit, folder)
+    write_nrml_fragility(fit.fragility, folder / "fragility.xml")
     if fit.members:
         write_fit(fit.members, folder, "building_fragility")
     write_csv(folder / "observed.csv", (fit.members or fit).observed)

@@ -12,7 +12,7 @@ from regionrisk.jobs.schema import Job
 
 
 def read_job(path: Path) -> Job:
-    text = read_text(path)
+    text = read_text(path, most=10_000_000)
     try:
         return Job.model_validate(tomllib.loads(text), context={"folder": path.parent})
     except (tomllib.TOMLDecodeError, RecursionError) as error:

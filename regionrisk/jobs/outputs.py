@@ -29,16 +29,21 @@ def earthquake_outputs(study: Study, measures: Sequence[Measure]) -> tuple[Layer
     accounts = []
     for shock in study.shaking.shocks:
         accounts.append(account := shock.describe())
-        if not isinstance(shock, ConditionedShaking):
-            continue
-        earthquake = shock.earthquake
-        parts.setdefault("ruptures", []).append(earthquake.rupture.outline().assign(name=earthquake.name))
-        if earthquake.stations is not None:
-            shown = [*measures, *shock.recorded_measures(measures)]
-            stations = with_columns(shock.station_predictions(shown), {"earthquake": earthquake.name})
-            parts.setdefault("stations", []).append(stations.to_crs(WGS84))
-            account["stations_used"] = int(stations["status"].str.startswith("used").sum())
-            account["event_terms"] = shock.event_terms(shown).to_dict("index")
+        for member in shock.members:
+            if not isinstance(member, ConditionedShaking):
+                continue
+            earthquake, model = member.earthquake, member.describe()["model"]
+            if member is shock.members[0]:
+                parts.setdefault("ruptures", []).append(earthquake.rupture.outline().assign(name=earthquake.name))
+            if earthquake.stations is not None:
+                shown = [*measures, *member.recorded_measures(measures)]
+                stations = with_columns(
+                    member.station_predictions(shown), {"earthquake": earthquake.name, "model": model}
+                )
+                parts.setdefault("stations", []).append(stations.to_crs(WGS84))
+                account["stations_used"] = int(stations["status"].str.startswith("used").sum())
+                terms = member.event_terms(shown).reset_index().assign(model=model)
+                account["event_terms"] = [*account.get("event_terms", []), *terms.to_dict("records")]
     layers = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     return layers, {"ims": [im.name for im in measures], "earthquakes": accounts}
 

@@ -1,5 +1,7 @@
 """Running a job file: its warnings, its summary, and results that appear whole."""
 
+import hashlib
+import os
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,7 +12,7 @@ from typing import Any
 
 from regionrisk import __version__
 from regionrisk.errors import RegionriskWarning, choose
-from regionrisk.io.files import FilePath
+from regionrisk.io.files import FilePath, noting_files
 from regionrisk.io.results import staged, write_summary
 from regionrisk.jobs.study import Study
 
@@ -38,8 +40,20 @@ def _noting_warnings() -> Iterator[list[str]]:
         yield noted
 
 
+def _hashes(files: list[Path], folder: Path) -> dict[str, str]:
+    """The SHA-256 of every file read, by its path from the job's folder."""
+    hashes = {}
+    for file in dict.fromkeys(files):
+        parts = [file.with_suffix(suffix) for suffix in (".dbf", ".prj")] if file.suffix == ".shp" else []
+        for part in filter(Path.is_file, [file, *parts]):
+            name = part if part.drive != folder.drive else Path(os.path.relpath(part, folder))
+            with part.open("rb") as stream:
+                hashes[name.as_posix()] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return hashes
+
+
 def _run(command: str, job: Path, folder: Path) -> dict[str, Any]:
-    with _noting_warnings() as noted:
+    with _noting_warnings() as noted, noting_files() as files:
         study = Study(job)
         results = _runner(command).run(study, folder)
     settings = {
@@ -48,7 +62,7 @@ def _run(command: str, job: Path, folder: Path) -> dict[str, Any]:
         "seed": study.job.seed,
         "realizations": study.job.realizations,
     }
-    return write_summary(folder, settings | results | {"warnings": noted, "inputs": study.hashes()})
+    return write_summary(folder, settings | results | {"warnings": noted, "inputs": _hashes(files, job.parent)})
 
 
 def run_job(command: str, job: FilePath, out: FilePath = "results", *, overwrite: bool = False) -> dict[str, Any]:

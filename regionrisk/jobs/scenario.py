@@ -20,7 +20,7 @@ from regionrisk.risk.scenario import Scenario
 def prepare(study: Study) -> Scenario:
     scenario = Scenario(study.inputs, study.shaking, study.ims)
     if study.grid:
-        study.shaking.at(grid_sites(study.grid, study.grid_vs30)[0], scenario.shaken.local.measures)
+        study.shaking.at(grid_sites(study.grid, study.grid_vs30, study.shaking)[0], scenario.shaken.local.measures)
     return scenario
 
 

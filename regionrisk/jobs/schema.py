@@ -15,14 +15,14 @@ from pydantic import (
     Field,
     GetPydanticSchema,
     Tag,
+    TypeAdapter,
     ValidationInfo,
     model_validator,
 )
 
 from regionrisk.errors import suggest
 from regionrisk.intensity import Measure
-
-MOST_REALIZATIONS = 10_000_000
+from regionrisk.shaking.sampling import MOST_REALIZATIONS
 
 
 def _beside_job(value: Any, info: ValidationInfo) -> Any:
@@ -104,25 +104,63 @@ Thresholds = Annotated[Any, forms(text=str, table=dict[str, float | str])]
 DamageStates = Annotated[Any, forms(text=str, list=list[str | int | list[str | int]])]
 
 
+class StationsFile(TableFile):
+    soil_classes: Annotated[Any, forms(text=str, table=dict[str, Speed])] = "EC8"
+
+
+class MeasureFile(TableFile):
+    im: MeasureName | None = None
+
+
+class FieldsFile(MeasureFile):
+    max_distance_km: Positive = 5.0
+
+
 class EarthquakeSection(Section):
     name: str = "earthquake"
-    rupture: RuptureKey
+    rupture: RuptureKey | None = None
     magnitude: float | None = None
     rake: float | None = None
-    stations: TableFile | None = None
+    stations: StationsFile | None = None
+    shakemap: File | None = None
+    uncertainty: File | None = None
+    fields: FieldsFile | None = None
+    sites: PointFile | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = {"rupture": {"magnitude", "rake", "stations"}, "shakemap": {"uncertainty"}, "fields": {"sites"}}
+        given = [source for source in sources if source in self.model_fields_set]
+        if len(given) != 1:
+            raise ValueError("give one of rupture, shakemap and fields.")
+        if stray := self.model_fields_set - {"name", given[0]} - sources[given[0]]:
+            raise ValueError(f"{stray.pop()} does not go with {given[0]}. Remove it.")
+        return self
+
+
+class WeightedModel(Section):
+    name: str
+    weight: Positive
 
 
 class GroundMotionSection(Section):
-    model: str
+    model: Annotated[str | list[WeightedModel] | None, forms(text=str, list=list[WeightedModel])] = None
     correlation: str = "LothBaker2013"
     conditioning: Literal["joint", "per-period"] = "joint"
     ims: list[MeasureName] = []
+
+
+def _file_or_names(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, dict) and "file" not in value:
+        return TypeAdapter(dict[str, str | dict[str, float]]).validate_python(value, strict=True)
+    return TableFile.model_validate(value, context=info.context)
 
 
 class BuildingsSection(TableFile):
     vs30: Vs30 | None = None
     unmatched: Literal["error", "skip"] = "error"
     damage_states: DamageStates | None = None
+    taxonomy_map: Annotated[Any, BeforeValidator(_file_or_names)] = None
 
 
 class GridSection(Section):
@@ -138,6 +176,7 @@ class ZonesSection(TableFile):
 class FragilitySection(TableKeys):
     file: File | None = None
     builtin: str | None = None
+    im: MeasureName | None = None
     name: str | None = None
     weight: Annotated[float, Field(gt=0)] | None = None
 
@@ -152,14 +191,14 @@ class FragilitySection(TableKeys):
 
 class LossSection(Section):
     ratios: Ratios | None = None
+    vulnerability: MeasureFile | None = None
     bcm_sampling: Literal["shared", "independent"] = "shared"
     bcm_draws: int = 1000
     observed: TableFile | None = None
     return_periods: list[Positive] = []
 
 
-class CurvesFile(TableFile):
-    im: MeasureName | None = None
+class CurvesFile(MeasureFile):
     years: Positive | None = None
 
 

@@ -26,7 +26,7 @@ def prepare(study: Study) -> tuple[tuple[Measure, ...], ShakenBuildings | None]:
     ims += study.ims
     measures = parse_measures(study.need(ims, 'ground_motion.ims, such as ims = ["Sa_avg(0.25)"]'))
     if study.grid:
-        study.shaking.at(grid_sites(study.grid, study.grid_vs30)[0], measures)
+        study.shaking.at(grid_sites(study.grid, study.grid_vs30, study.shaking)[0], measures)
     if job.buildings is None:
         return measures, None
     return measures, ShakenBuildings(

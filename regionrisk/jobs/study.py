@@ -1,7 +1,5 @@
 """A job's inputs, each read when it is first needed."""
 
-import hashlib
-import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any, TypeVar
 import geopandas as gpd
 import numpy as np
 
-from regionrisk.errors import InputError, blame, warn
+from regionrisk.errors import InputError, blame
 from regionrisk.fragility.bcm import Ensemble, combine_models
 from regionrisk.fragility.published import builtin_fragility
 from regionrisk.fragility.sets import FragilitySet
@@ -22,30 +20,24 @@ from regionrisk.intensity import Measures
 from regionrisk.inventory.grid import Grid
 from regionrisk.inventory.vs30 import Vs30Source, attach_vs30
 from regionrisk.io.events import read_events, read_sources
-from regionrisk.io.fragility import read_fragility, read_observed, read_ratios
+from regionrisk.io.fragility import read_fragility, read_observed, read_ratios, read_vulnerability
 from regionrisk.io.hazard import read_hazard
-from regionrisk.io.inventory import read_buildings, read_vs30, read_zones
-from regionrisk.io.ruptures import read_rupture
-from regionrisk.io.stations import read_stations
+from regionrisk.io.inventory import read_buildings, read_taxonomy_map, read_vs30, read_zones
+from regionrisk.jobs.earthquakes import shaking_of
 from regionrisk.jobs.jobfile import read_job
 from regionrisk.jobs.schema import (
     BuildingsSection,
-    EarthquakeSection,
     FragilitySection,
     HazardSection,
-    Hypocentre,
     LossSection,
     PointFile,
     TableFile,
 )
 from regionrisk.risk.portfolio import Inputs
 from regionrisk.shaking.base import Shaking
-from regionrisk.shaking.conditioning import Earthquake, condition
 from regionrisk.shaking.correlation import Correlation, get_correlation
-from regionrisk.shaking.models import Models, get_model
-from regionrisk.shaking.rupture import Rupture
+from regionrisk.shaking.models import Models, weighted_models
 from regionrisk.shaking.sequence import envelope
-from regionrisk.shaking.sites import vs30_of
 
 T = TypeVar("T")
 
@@ -55,28 +47,11 @@ class Study:
 
     def __init__(self, path: Path) -> None:
         self.path, self.job = path, read_job(path)
-        self._files = [path]
 
     def need(self, section: T | None, name: str) -> T:
         if not section:
             raise InputError(f"{self.path}: this command needs {name}. Add it to the job.")
         return section
-
-    def use(self, file: Path) -> Path:
-        """Note that a file is an input."""
-        self._files.append(file)
-        return file
-
-    def hashes(self) -> dict[str, str]:
-        """The SHA-256 of every file read, by its path from the job's folder."""
-        hashes = {}
-        for file in dict.fromkeys(self._files):
-            parts = [file.with_suffix(suffix) for suffix in (".dbf", ".prj")] if file.suffix == ".shp" else []
-            for part in filter(Path.is_file, [file, *parts]):
-                name = part if part.drive != self.path.drive else Path(os.path.relpath(part, self.path.parent))
-                with part.open("rb") as stream:
-                    hashes[name.as_posix()] = hashlib.file_digest(stream, "sha256").hexdigest()
-        return hashes
 
     @property
     def ims(self) -> list[str]:
@@ -88,13 +63,15 @@ class Study:
 
     @cached_property
     def buildings(self) -> gpd.GeoDataFrame:
-        buildings = read_buildings(self.use(self.inventory.file), **self.inventory.options())
-        return buildings if self._site_vs30 is None else self._with_vs30(buildings, self._site_vs30)
+        buildings = read_buildings(self.inventory.file, **self.inventory.options())
+        source = self.site_vs30
+        with blame(f"{self.path}: buildings.vs30"):
+            return buildings if source is None else attach_vs30(buildings, source)
 
     @cached_property
     def zones(self) -> gpd.GeoDataFrame | None:
         zones = self.job.zones
-        return zones and read_zones(self.use(zones.file), id=zones.id, **zones.options())
+        return zones and read_zones(zones.file, id=zones.id, **zones.options())
 
     @property
     def zone_id(self) -> str | None:
@@ -109,21 +86,21 @@ class Study:
             return Grid((west, south, east, north), self.job.grid.spacing_km)
 
     @cached_property
-    def _site_vs30(self) -> Vs30Source | None:
+    def site_vs30(self) -> Vs30Source | None:
         return self._vs30(self.job.buildings.vs30 if self.job.buildings else None)
 
     @cached_property
-    def grid_vs30(self) -> Vs30Source:
-        return self._vs30(self.job.grid.vs30 if self.job.grid else None) or self.need(self._site_vs30, "grid.vs30")
+    def map_vs30(self) -> Vs30Source | None:
+        return self._vs30(self.job.grid.vs30 if self.job.grid else None)
+
+    @property
+    def grid_vs30(self) -> Vs30Source | None:
+        return self.map_vs30 or self.site_vs30
 
     def _vs30(self, key: float | PointFile | None) -> Vs30Source | None:
         if not isinstance(key, PointFile):
             return key
-        return read_vs30(self.use(key.file), max_distance_km=key.max_distance_km, **key.options())
-
-    def _with_vs30(self, sites: gpd.GeoDataFrame, source: Vs30Source) -> gpd.GeoDataFrame:
-        with blame(f"{self.path}: vs30"):
-            return attach_vs30(sites, source)
+        return read_vs30(key.file, max_distance_km=key.max_distance_km, **key.options())
 
     @property
     def loss(self) -> LossSection:
@@ -135,13 +112,13 @@ class Study:
         sets, observed = [self._fragility(entry) for entry in entries], self.loss.observed
         if len(sets) == 1 and not (observed or isinstance(sets[0], Ensemble)):
             return sets[0]
-        counts = observed and read_observed(self.use(observed.file), **observed.options())
+        counts = observed and read_observed(observed.file, **observed.options())
         with blame(f"{self.path}: fragility"):
             return combine_models(sets, [entry.weight for entry in entries if entry.weight] or None, observed=counts)
 
     def _fragility(self, entry: FragilitySection) -> FragilitySet:
         if entry.file:
-            return read_fragility(self.use(entry.file), name=entry.name, **entry.options())
+            return read_fragility(entry.file, name=entry.name, im=entry.im, **entry.options())
         with blame(f"{self.path}: fragility.builtin"):
             found = builtin_fragility(str(entry.builtin))
         return replace(found, name=entry.name or found.name)
@@ -150,9 +127,23 @@ class Study:
     def inputs(self) -> Inputs:
         ratios: Any = self.loss.ratios
         if isinstance(ratios, TableFile):
-            ratios = read_ratios(self.use(ratios.file), self.fragility.states, **ratios.options())
+            ratios = read_ratios(ratios.file, self.fragility.states, **ratios.options())
+        mapping, functions = self.inventory.taxonomy_map, self.loss.vulnerability
+        if isinstance(mapping, TableFile):
+            mapping = read_taxonomy_map(mapping.file, **mapping.options())
+        vulnerability = (
+            read_vulnerability(functions.file, im=functions.im, **functions.options()) if functions else None
+        )
+        fragility = self.fragility if self.job.fragility or not vulnerability else None
         return Inputs(
-            self.buildings, self.fragility, ratios, None, None, self.zones, self.zone_id, self.inventory.unmatched
+            self.buildings,
+            fragility,
+            ratios,
+            vulnerability,
+            mapping,
+            self.zones,
+            self.zone_id,
+            self.inventory.unmatched,
         )
 
     @property
@@ -163,15 +154,15 @@ class Study:
     def hazard(self) -> list[HazardCurves] | EventHazard:
         keys = self.hazard_keys
         if keys.sources:
-            sources = read_sources(self.use(keys.sources.file), **keys.sources.options())
+            sources = read_sources(keys.sources.file, **keys.sources.options())
             events = area_events(
                 sources, spacing_km=keys.sources.spacing_km, magnitude_step=keys.sources.magnitude_step
             )
         elif keys.events:
-            events = read_events(self.use(keys.events.file), **keys.events.options())
+            events = read_events(keys.events.file, **keys.events.options())
         else:
             files = keys.curves
-            return [one for f in files for one in read_hazard(self.use(f.file), im=f.im, years=f.years, **f.options())]
+            return [one for f in files for one in read_hazard(f.file, im=f.im, years=f.years, **f.options())]
         reach = {"max_distance_km": keys.max_distance_km} if keys.max_distance_km else {}
         return EventHazard(events, self.models, correlation=self.correlation, **reach)
 
@@ -198,7 +189,8 @@ class Study:
     @cached_property
     def models(self) -> Models:
         with blame(f"{self.path}: ground_motion"):
-            return get_model(self.need(self.job.ground_motion, "[ground_motion]").model)
+            model = self.need(self.need(self.job.ground_motion, "[ground_motion]").model, "ground_motion.model")
+            return weighted_models(model if isinstance(model, str) else [(one.name, one.weight) for one in model])
 
     @cached_property
     def correlation(self) -> Correlation:
@@ -207,29 +199,4 @@ class Study:
 
     @cached_property
     def shaking(self) -> Shaking:
-        return envelope([self._shock(entry) for entry in self.need(self.job.earthquakes, "[[earthquakes]]")])
-
-    def _shock(self, entry: EarthquakeSection) -> Shaking:
-        keys = self.need(self.job.ground_motion, "[ground_motion]")
-        model: Any = self.models
-        earthquake = Earthquake(self._rupture(entry), self._stations(entry), entry.name)
-        return condition(earthquake, model, correlation=self.correlation, conditioning=keys.conditioning)
-
-    def _rupture(self, entry: EarthquakeSection) -> Rupture:
-        if not isinstance(entry.rupture, Hypocentre):
-            return read_rupture(self.use(entry.rupture), magnitude=entry.magnitude, rake=entry.rake)
-        with blame(f"{self.path}: earthquake {entry.name!r}"):
-            if entry.magnitude is None:
-                raise InputError("a rupture from a hypocentre needs a magnitude. Add it beside rupture.")
-            return Rupture.from_hypocentre(**entry.rupture.model_dump(), magnitude=entry.magnitude, rake=entry.rake)
-
-    def _stations(self, entry: EarthquakeSection) -> gpd.GeoDataFrame | None:
-        if entry.stations is None:
-            warn(f"{entry.name}: there are no stations, so the shaking is the model's alone, unconditioned.")
-            return None
-        stations = read_stations(self.use(entry.stations.file), **entry.stations.options())
-        lacking = np.isnan(vs30_of(stations))
-        if lacking.any() and (source := self._site_vs30 or (self.job.grid and self.grid_vs30)):
-            warn(f"{entry.stations.file}: {lacking.sum():,} stations have no vs30, and take the job's.")
-            return self._with_vs30(stations, source)
-        return stations
+        return envelope([shaking_of(self, entry) for entry in self.need(self.job.earthquakes, "[[earthquakes]]")])

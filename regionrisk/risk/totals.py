@@ -7,9 +7,11 @@ import numpy as np
 
 from regionrisk.arrays import Array
 from regionrisk.blocks import map_blocks
+from regionrisk.errors import InputError
 from regionrisk.intensity import Measure
 from regionrisk.risk.portfolio import Part, Portfolio
 from regionrisk.risk.responses import Response, Rows, Totals
+from regionrisk.shaking.base import MOST_VALUES
 from regionrisk.shaking.sampling import Block, Sampler, in_g, plan_blocks
 
 FieldSink = Callable[[slice, Array], None]
@@ -92,6 +94,10 @@ def realise(
     keep_fields: FieldSink | None = None,
 ) -> Realised:
     """Run every block. `site` gives each row's place in the sampler's fields, which `keep_fields` is given."""
+    if realizations * portfolio.groups * (2 + len(portfolio.states)) > MOST_VALUES:
+        raise InputError(
+            f"the totals of {portfolio.groups:,} zones in {realizations:,} realizations would take over 8 GB. Use fewer of either."
+        )
     work = _Realiser(portfolio, sampler, measures, site, variants, keep_fields is not None)
     blocks, shape = (
         plan_blocks(realizations, sampler.width, seed),

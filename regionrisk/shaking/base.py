@@ -20,6 +20,17 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+MOST_VALUES = 2_000_000_000  # of fields that are held in memory whole: 8 GB
+
+
+def check_size(realizations: int, sites: int, measures: int) -> None:
+    if realizations * sites * measures > MOST_VALUES:
+        raise InputError(
+            f"{realizations:,} fields of {measures} measures at {sites:,} sites are over the limit of {MOST_VALUES:,} "
+            "values in memory. Use fewer, or let a scenario draw its own, block by block."
+        )
+
+
 class Shaking(ABC):
     """The distribution of shaking over a region. `realizations` is set if it is a fixed number of fields."""
 
@@ -40,6 +51,11 @@ class Shaking(ABC):
 
     @property
     def shocks(self) -> Sequence["Shaking"]:
+        return [self]
+
+    @property
+    def members(self) -> Sequence["Shaking"]:
+        """The shaking under each model of a weighted set."""
         return [self]
 
     def reaches(self, sites: Sites) -> Array:
@@ -63,6 +79,7 @@ class Shaking(ABC):
         import xarray as xr
 
         local, realizations = self.at(sites, ims), self.count(realizations)
+        check_size(realizations, len(local.sites), len(local.measures))
         blocks = stream(local.sampler(), realizations, seed)
         values = np.empty((realizations, len(local.sites), len(local.measures)), np.float32)
         for rows, block in blocks:

@@ -1,5 +1,6 @@
 """The shaking of one earthquake, conditioned on its recordings."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,13 +17,15 @@ from regionrisk.shaking.correlation import Correlation, get_correlation
 from regionrisk.shaking.fields import FieldSampler
 from regionrisk.shaking.kriging import Estimate, Kriging
 from regionrisk.shaking.matheron import StationErrors
-from regionrisk.shaking.models import get_model
-from regionrisk.shaking.models.base import GroundMotionModel
+from regionrisk.shaking.mixture import Mixture
+from regionrisk.shaking.models import Models, weighted_models
 from regionrisk.shaking.prior import Prior
 from regionrisk.shaking.rupture import Rupture
 from regionrisk.shaking.sites import Sites
 from regionrisk.shaking.station_table import OUTLIER_SIGMAS, outliers, station_table
 from regionrisk.shaking.stations import Recordings, Spectra, usable_spectra
+
+MOST_INTERPOLATED = 8000  # recordings taken from whole spectra: neighbouring periods add little
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +39,22 @@ class Earthquake:
 
 def condition(
     earthquake: Earthquake,
-    model: str | GroundMotionModel,
+    model: Models,
     *,
     correlation: str | Correlation = "LothBaker2013",
     conditioning: str = "joint",
-) -> "ConditionedShaking":
+) -> "ConditionedShaking | Mixture":
     """Condition a ground-motion model on an earthquake's recordings.
 
     `joint` conditions every measure on all recorded periods at once. `per-period` is the procedure of Nafeh
     and O'Reilly (2024), section 3.1: each period from its own recordings, and then the average. A
     single-period correlation model always works per period. With no stations, the shaking is the model's.
+    `model` may be a mapping of models to weights, each of which is conditioned on its own.
     """
-    prior = Prior(earthquake.rupture, get_model(model), get_correlation(correlation))
-    joint = choose(conditioning, {"joint": True, "per-period": False}, "conditioning")
-    return ConditionedShaking(earthquake, prior, joint and prior.correlation.cross_period)
+    correlation, (models, weights) = get_correlation(correlation), zip(*weighted_models(model), strict=True)
+    joint = choose(conditioning, {"joint": True, "per-period": False}, "conditioning") and correlation.cross_period
+    members = [ConditionedShaking(earthquake, Prior(earthquake.rupture, one, correlation), joint) for one in models]
+    return members[0] if len(members) == 1 else Mixture(members, weights)
 
 
 class ConditionedShaking(Shaking):
@@ -60,7 +65,9 @@ class ConditionedShaking(Shaking):
         self._spectra = None if earthquake.stations is None else usable_spectra(earthquake.stations, prior)
         self._latest: Kriging | None = None
         if earthquake.rupture.rake is None and "rake" in prior.model.requires:
-            warn(f"{earthquake.name}: the rake is unknown, so the faulting is taken as unspecified. Give a rake.")
+            warn(
+                f"{earthquake.name}: the rake is unknown, so {prior.model.name} applies no style of faulting. Give a rake."
+            )
 
     def describe(self) -> dict[str, Any]:
         how = "joint" if self._joint else "per-period"
@@ -99,6 +106,11 @@ class ConditionedShaking(Shaking):
 
     def _used(self, spectra: Spectra, measures: Sequence[Measure]) -> Spectra:
         needed, _ = period_weights(measures)
+        if self._joint and (stride := math.ceil(spectra.dense.sum() * len(needed) / MOST_INTERPOLATED)) > 1:
+            needed = needed[min(stride, len(needed)) // 2 :: stride]
+            warn(
+                f"{spectra.sites.source}: with so many spectra, each is read at {len(needed)} periods only. Sigma allows for that."
+            )
         spectra = spectra.reduced_to(needed)
         return spectra if self._joint else spectra.keep(np.isin(spectra.periods, needed))
 
@@ -128,7 +140,7 @@ class ConditionedShaking(Shaking):
             recordings = Recordings.none()
             if self._spectra is not None:
                 recordings = Recordings.of(self._used(self._spectra, measures), self._prior)
-            self._latest = Kriging(self._prior, recordings, measures, self._joint)
+            self._latest = Kriging(self._prior, recordings, measures, self._joint, self._latest)
             if self._spectra is not None and (odd := outliers(self._spectra, self._latest)).any():
                 warn(
                     f"{name_rows(self.earthquake.stations, odd)}: a recording is more than {OUTLIER_SIGMAS:g} standard "

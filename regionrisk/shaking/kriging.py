@@ -36,7 +36,15 @@ class Kriging:
     for joint conditioning. Per period, the assumed one ignores the correlation across periods.
     """
 
-    def __init__(self, prior: Prior, recordings: Recordings, measures: Sequence[Measure], joint: bool) -> None:
+    def __init__(
+        self,
+        prior: Prior,
+        recordings: Recordings,
+        measures: Sequence[Measure],
+        joint: bool,
+        earlier: "Kriging | None" = None,
+    ) -> None:
+        """`earlier` is one of the same shaking for other measures, whose work is reused where it can be."""
         self.prior, self.recordings, self.measures = prior, recordings, tuple(measures)
         self.needed, self.weights = period_weights(measures)
         self.periods = np.union1d(self.needed, recordings.period)
@@ -48,7 +56,18 @@ class Kriging:
         # A measure of one period has no cross-period error to account for.
         self._is_best = joint or all(len(im.periods) == 1 for im in measures)
         self._among = None if self._is_best else self._among_recordings(self.true)
-        self.precision = linalg.inv(self._among_recordings(self.assumed), overwrite_a=True)
+        self.precision: Array = (
+            earlier.precision
+            if earlier and self._shares_matrix(earlier)
+            else _inverse(self._among_recordings(self.assumed))
+        )
+
+    def _shares_matrix(self, other: "Kriging") -> bool:
+        def key(one: "Kriging") -> list[Array]:
+            at = np.unique(one.recorded_at)
+            return [one.recordings.point, one.recordings.period, one.recordings.noise, one.true.between[np.ix_(at, at)]]
+
+        return all(map(np.array_equal, key(self), key(other)))
 
     def _kernels(self, vectors: Array) -> list[Array]:
         """For each term, its kernel from each point to each recording."""
@@ -142,6 +161,16 @@ class Kriging:
         cross = assumed if self._among is None else 2 * true - weights @ self._among
         variance = _row_dot(tau @ self.true.between, tau) - _row_dot(weights, cross)
         return Estimate(weights @ self.recordings.residual, np.sqrt(np.maximum(variance, 0)))
+
+
+def _inverse(matrix: Array) -> Array:
+    """Of a covariance, in place: with thousands of stations it is the largest array of a run."""
+    if len(matrix):
+        lower, _ = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        matrix = linalg.lapack.dpotri(lower, lower=True, overwrite_c=True)[0].T
+        for row in range(len(matrix)):
+            matrix[row, :row] = matrix[:row, row]
+    return matrix
 
 
 def _row_dot(a: Array, b: Array) -> Array:

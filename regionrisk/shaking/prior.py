@@ -16,7 +16,7 @@ from regionrisk.shaking.sites import Sites
 from regionrisk.shaking.sphere import unit_vectors
 
 FAR_KM = 1000.0  # sites that are all farther than this from the rupture are misplaced
-DISTANCES = ("rjb", "rrup", "rx", "rhypo")
+DISTANCES = ("rjb", "rrup", "rx", "rhypo", "repi")
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,9 @@ class Prior:
         """One of the inputs that models may require."""
         if name in DISTANCES:
             return self.rupture.distance(name, sites.vectors)[:, None]
-        rupture = self.rupture
-        return {
-            "magnitude": rupture.magnitude,
-            "rake": rupture.rake,
-            "hypo_depth": rupture.hypocentre[2],
-            "vs30": sites.vs30[:, None],
-            "backarc": sites.backarc[:, None],
-        }[name]
+        if name in ("vs30", "backarc", "lon", "lat"):
+            return getattr(sites, name)[:, None]
+        return self.rupture.hypocentre[2] if name == "hypo_depth" else getattr(self.rupture, name)
 
     def predict(self, sites: Sites, periods: Array) -> Prediction:
         """The model at `sites`. `tau` and `phi` have one row if they are the same at all of them."""
@@ -68,6 +63,8 @@ class Prior:
     def check_sites(self, sites: Sites) -> Array:
         """Refuse misplaced sites, and warn of extrapolation. Returns which sites are in the model's reach."""
         self._check_placed(sites)
+        if "backarc" in self.model.requires and sites.behind_arc is None:
+            warn(f"{sites.source}: with no backarc column, {self.model.name} takes every site to be in the forearc.")
         in_reach = np.ones(len(sites), bool)
         for name, (low, high) in self.model.limits.items():
             values = self.input(name, sites)

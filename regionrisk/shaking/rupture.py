@@ -113,10 +113,29 @@ class Rupture:
     def _pieces(self) -> Array:
         return distances.short_pieces(self.planes)
 
+    @property
+    def ztor(self) -> float:
+        """The depth of the top, in km."""
+        return float(self.planes[..., 2].min())
+
+    @cached_property
+    def dip(self) -> float:
+        """In degrees: the planes' mean, weighted by area. A point's is 90."""
+        normals = np.cross(self._pieces[:, 2] - self._pieces[:, 0], self._pieces[:, 3] - self._pieces[:, 1])
+        area, up = np.linalg.norm(normals, axis=1), self._pieces.mean(axis=1)
+        flat = np.abs(np.sum(normals * up, axis=1)) / np.linalg.norm(up, axis=1)
+        return float(np.degrees(np.arccos(min(flat.sum() / area.sum(), 1)))) if area.sum() else 90.0
+
+    @property
+    def width(self) -> float:
+        """Down dip, in km."""
+        return float(np.ptp(self.planes[..., 2])) / max(math.sin(math.radians(self.dip)), 1e-3)
+
     def distance(self, kind: str, vectors: Array) -> Array:
-        """`rjb`, `rrup`, `rx` or `rhypo` in km, from surface points given as unit vectors."""
-        if kind == "rhypo":
-            return distances.rhypo(self.hypocentre, vectors)
+        """`rjb`, `rrup`, `rx`, `rhypo` or `repi` in km, from surface points given as unit vectors."""
+        if kind in ("rhypo", "repi"):
+            lon, lat, depth = self.hypocentre
+            return distances.rhypo((lon, lat, depth if kind == "rhypo" else 0), vectors)
         if kind == "rrup":
             return distances.rrup(self._pieces, vectors)
         return distances.rjb(self._outlines, vectors) if kind == "rjb" else distances.rx(self._outlines, vectors)
@@ -129,3 +148,38 @@ class Rupture:
         rake = np.nan if self.rake is None else float(self.rake)
         row = {"magnitude": self.magnitude, "rake": rake, "lon": lon, "lat": lat, "depth": depth}
         return gpd.GeoDataFrame([row], geometry=[shape], crs=WGS84)
+
+
+def between_edges(top: Array, bottom: Array) -> Array:
+    """The planes between two lines of (lon, lat, depth), which run the same way.
+
+    Lines with different numbers of points are matched by the share of their length.
+    """
+    ends = [unit_vectors(line[[0, -1], 0], line[[0, -1], 1]) for line in (top, bottom)]
+    if np.diff(ends[0], axis=0)[0] @ np.diff(ends[1], axis=0)[0] < 0:
+        raise InputError("a rupture's top and bottom edges run opposite ways, so it is twisted. Reverse one.")
+    if top[:, 2].mean() > bottom[:, 2].mean():
+        raise InputError("a rupture's top edge is below its bottom edge. Give depths in km, down from the ground.")
+    if len(top) != len(bottom):
+        lines = [np.column_stack([wrap(line[:, 0], top[0, 0]), line[:, 1:]]) for line in (top, bottom)]
+        steps = [
+            np.linalg.norm(np.diff(unit_vectors(line[:, 0], line[:, 1]), axis=0), axis=1) + 1e-15 for line in lines
+        ]
+        shares = [np.append(0, np.cumsum(step)) / step.sum() for step in steps]
+        top, bottom = (
+            np.column_stack([np.interp(np.union1d(*shares), share, axis) for axis in line.T])
+            for share, line in zip(shares, lines, strict=True)
+        )
+    return np.stack([top[:-1], top[1:], bottom[1:], bottom[:-1]], axis=1)
+
+
+def down_dip(trace: Array, dip: float, depth: float) -> Array:
+    """A surface trace of (lon, lat), carried down to a depth along a dip to the right of its mean strike."""
+    _check("dip", dip, 1, 90, " in degrees,")
+    _check("latitude", trace[:, 1], -90, 90, " in degrees, after the longitude,")
+    east, north = (
+        wrap(trace[-1, 0] - trace[0, 0]) * math.cos(math.radians(trace[:, 1].mean())),
+        trace[-1, 1] - trace[0, 1],
+    )
+    azimuth, km = math.degrees(math.atan2(east, north)) + 90, depth / math.tan(math.radians(dip))
+    return np.array([(*travel(lon, lat, azimuth, km), depth) for lon, lat in trace])

@@ -10,6 +10,8 @@ from regionrisk.arrays import Array
 from regionrisk.blocks import map_blocks, spans
 from regionrisk.errors import InputError
 
+MOST_REALIZATIONS = 10_000_000
+
 
 class Sampler(Protocol):
     """A source of ln IM fields, `width` realisations at a time."""
@@ -40,6 +42,8 @@ def plan_blocks(realizations: int, width: int, seed: int) -> list[Block]:
         raise InputError(
             f"give 1 or more realizations and a seed of 0 or more, as integers, not {realizations} and {seed}."
         )
+    if realizations > MOST_REALIZATIONS:
+        raise InputError(f"{realizations:,} realizations are over the limit of {MOST_REALIZATIONS:,}. Ask for fewer.")
     return [
         Block(rows, np.random.SeedSequence(seed, spawn_key=(index,)))
         for index, rows in enumerate(spans(realizations, width))

@@ -26,6 +26,7 @@ class Sites:
     vs30: Array
     source: str = "the sites"
     behind_arc: Array | None = None
+    ids: Array | None = None
 
     @classmethod
     def of(cls, frame: "gpd.GeoDataFrame | Sites", needs_vs30: bool = True) -> "Sites":
@@ -35,7 +36,10 @@ class Sites:
         if needs_vs30:
             require_columns(frame, "vs30")
             refuse_rows(frame, np.isnan(vs30), "there is no vs30. Fill it in, or give a Vs30 raster or points.")
-        return cls(*locate(frame), vs30, source_of(frame, "the sites"), flags_of(frame, "backarc"))
+        backarc = flags_of(frame, "backarc") if "backarc" in frame else None
+        return cls(
+            *locate(frame), vs30, source_of(frame, "the sites"), backarc, frame["id"].array if "id" in frame else None
+        )
 
     @classmethod
     def one(cls, lon: float, lat: float, vs30: float) -> "Sites":
@@ -56,7 +60,8 @@ class Sites:
         return len(self.lon)
 
     def __getitem__(self, rows: Array | slice) -> "Sites":
-        some = Sites(self.lon[rows], self.lat[rows], self.vs30[rows], self.source, self.backarc[rows])
+        backarc, ids = (None if values is None else values[rows] for values in (self.behind_arc, self.ids))
+        some = Sites(self.lon[rows], self.lat[rows], self.vs30[rows], self.source, backarc, ids)
         if "vectors" in vars(self):
             vars(some)["vectors"] = self.vectors[rows]
         return some

@@ -29,6 +29,9 @@ def station_table(stations: gpd.GeoDataFrame, spectra: Spectra, kriging: Kriging
     status = np.select(
         [~used, merged], ["not used: no usable recording", "used: merged with another at this point"], "used"
     )
+    if "note" in stations:
+        notes = stations["note"].astype("str").fillna("").to_numpy()
+        status = np.where(~used & (notes != ""), "not used: " + notes, status)
     columns: dict[str, Array] = {}
     for m, im in enumerate(kriging.measures):
         own = spectra.keep(np.isin(spectra.periods, im.periods))

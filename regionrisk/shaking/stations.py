@@ -19,6 +19,8 @@ from regionrisk.shaking.sites import Sites, numbers_of
 from regionrisk.shaking.sphere import distinct
 
 SIGMA_SUFFIX = "_LN_SIGMA"
+LARGER_SUFFIX = "_LARGER"  # the larger horizontal component, for the models that are of that
+MOST_STATIONS, MOST_RECORDINGS = 10_000, 24_000
 LEAST_NOISE = 0.01
 MOST_SPARSE = 12  # a station with more periods than this has a spectrum, which is interpolated
 WIDEST_GAP = 2.0  # the largest ratio of two periods that a spectrum is interpolated between
@@ -27,11 +29,11 @@ _UNIT_HINT = 'Check the stations\' units: "g", "%g", "m/s2", "cm/s2" or "ln g".'
 
 def recording_name(column: object) -> str | None:
     """Our name for `PGA`, `sa_0p3`, `SA(0.3)_VALUE` or `SA(0.3)_LN_SIGMA`, in any letter case."""
-    name, suffix = re.split(r"(?:[_ ](value|ln[_ ]sigma))?\Z", str(column).strip().lower(), maxsplit=1)[:2]
+    name, suffix = re.split(r"(?:[_ ](value|larger|ln[_ ]sigma))?\Z", str(column).strip().lower(), maxsplit=1)[:2]
     im = as_measure(re.sub(r"^sa_(\d+)[p.](\d+)$", r"sa(\1.\2)", name))
     if im is None or len(im.periods) > 1:
         return None
-    return im.name + (SIGMA_SUFFIX if suffix and suffix != "value" else "")
+    return im.name + {None: "", "value": "", "larger": LARGER_SUFFIX}.get(suffix, SIGMA_SUFFIX)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,14 @@ class Spectra:
     noise: Array
 
     @classmethod
-    def of(cls, stations: gpd.GeoDataFrame) -> "Spectra":
+    def of(cls, stations: gpd.GeoDataFrame, larger: bool = False) -> "Spectra":
         """Take the recordings from a station table. A value of zero or less is missing."""
         source, ours = source_of(stations, "the stations"), {c: name for c in stations if (name := recording_name(c))}
         theirs = {name: column for column, name in ours.items()}
+        if len(stations) > MOST_STATIONS:
+            raise InputError(
+                f"{source}: {len(stations):,} stations are over the limit of {MOST_STATIONS:,}. Keep the nearest."
+            )
         measures = sorted(filter(None, map(as_measure, theirs)), key=lambda im: im.periods)
         if not measures or len(theirs) < len(ours):
             raise InputError(
@@ -56,6 +62,8 @@ class Spectra:
             )
         if unread := [c for c in stations if c not in ours and re.match(r"(?i)p?sa[\W_]*t?\d(?!.*_input\d*$)", str(c))]:
             warn(f"{source}: the columns {listing(unread)} are not used. To use one, name or map it like SA(0.3).")
+        if larger:
+            theirs |= {im.name: theirs.get(im.name + LARGER_SUFFIX, theirs[im.name]) for im in measures}
         sa, noise = (
             np.column_stack([numbers_of(stations, theirs.get(im.name + suffix, "")) for im in measures])
             for suffix in ("", SIGMA_SUFFIX)
@@ -123,6 +131,10 @@ class Recordings:
         first, point = distinct(spectra.sites.vectors)
         mean, tau, phi = np.broadcast_arrays(*prior.predict(spectra.sites, spectra.periods))
         station, period = np.nonzero(spectra.recorded)
+        if len(station) > MOST_RECORDINGS:
+            raise InputError(
+                f"{spectra.sites.source}: {len(station):,} recordings are over the limit of {MOST_RECORDINGS:,}. Keep fewer stations or periods."
+            )
         values = np.stack([spectra.ln_sa - mean, tau, phi, np.ones_like(mean)], axis=-1) / spectra.noise[..., None] ** 2
         sums = pd.DataFrame(values[station, period]).groupby([point[station], spectra.periods[period]]).sum()
         *weighted, weight = sums.to_numpy().T
@@ -137,7 +149,7 @@ class Recordings:
 
 def usable_spectra(stations: gpd.GeoDataFrame, prior: Prior) -> Spectra:
     """The recordings that the prior can be conditioned on, with a warning for each kind that it cannot."""
-    spectra = Spectra.of(stations)
+    spectra = Spectra.of(stations, getattr(prior.model, "larger_horizontal", False))
     source = spectra.sites.source
     covered = prior.covers(spectra.periods)
     if not covered.all() and not spectra.dense.any():
@@ -151,8 +163,10 @@ def usable_spectra(stations: gpd.GeoDataFrame, prior: Prior) -> Spectra:
             f"{_UNIT_HINT} For the model's shaking alone, leave the stations out."
         )
     _check_level(spectra, prior, usable)
-    if (gaps := ~spectra.recorded.all(axis=1)).any():
-        warn(f"{name_rows(stations, gaps)}: some values are missing, zero or negative. Only those are left out.")
+    if (gaps := ~spectra.recorded.all(axis=1) & ~spectra.dense).any():
+        warn(
+            f"{name_rows(stations, gaps)}: some values are missing, flagged, zero or negative. Only those are left out."
+        )
     _, point = distinct(spectra.sites.vectors)
     if (shared := np.bincount(point)[point] > 1).any():
         warn(f"{name_rows(stations, shared)}: stations at one point are merged by a weighted geometric mean.")
@@ -177,6 +191,6 @@ def _check_level(spectra: Spectra, prior: Prior, usable: Array) -> None:
         + (f'They may be in "{likely}". ' if offset > 0 else "")
         + "Check the magnitude too."
     )
-    if sigmas > 4:
+    if sigmas > 4 and not np.log(1 / 30) < offset < np.log(6):  # nearer than that, no unit would explain it
         raise InputError(message)
     warn(message)

@@ -1,10 +1,12 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from regionrisk.io.results import staged, write_summary
-from tests.support import refuses
+from tests.support import ROOT, refuses
 
 
 def publish(out, files, overwrite=True):
@@ -60,4 +62,21 @@ def test_a_failure_at_any_move_restores_the_earlier_results(tmp_path, monkeypatc
     monkeypatch.setattr(Path, "replace", flaky)
     with pytest.raises(OSError, match="no space"):
         publish(tmp_path, {"a.csv": "new", "c.csv": "new"})
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("moves", [0, 2, 4])
+def test_after_a_kill_the_next_run_restores_the_earlier_results(tmp_path, moves):
+    publish(tmp_path, {"a.csv": "old", "b.csv": "old"})
+    before = contents(tmp_path)
+    killed = f"""
+import os, pathlib, tests.io.test_results as t
+count, replace = iter(range(99)), pathlib.Path.replace
+pathlib.Path.replace = lambda *paths: os._exit(9) if next(count) == {moves} else replace(*paths)
+t.publish(pathlib.Path({str(tmp_path)!r}), {{"a.csv": "new", "c.csv": "new"}})
+"""
+    assert subprocess.run([sys.executable, "-c", killed], cwd=ROOT).returncode == 9
+    assert (tmp_path / "summary.json").exists() == (moves == 0)
+    with refuses("--overwrite"):
+        publish(tmp_path, {}, overwrite=False)
     assert contents(tmp_path) == before

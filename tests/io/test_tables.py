@@ -1,5 +1,6 @@
 import contextlib
 
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -72,6 +73,7 @@ def test_a_guessed_code_page_is_named_and_can_be_given(read):
         (CLEAN.replace("town", "lat"), "repeats lat"),
         (CLEAN.replace("value,town", "Value,VALUE"), "value could be Value or VALUE"),
         ("lon;lat;value\n13;42;250.000\n", "line 2: .*read two ways"),
+        ("lon;lat;value\n13.41;42.3;748.000\n", "line 2: .*read two ways"),
         ("lon,lat\n368000,4684000\n", "metres"),
         ("lon,lat\n", "no rows"),
         ("", "no table"),
@@ -125,3 +127,26 @@ def test_bad_options_are_refused(read, options, message):
 def test_a_damaged_file_gives_a_result_or_an_input_error(read, at, cut, junk):
     with contextlib.suppress(rr.InputError):
         assert read(CLEAN.encode()[:at] + junk + CLEAN.encode()[at + cut :]).geometry.is_valid.all()
+
+
+def test_a_workbook_with_a_title_and_padded_ids_gives_the_clean_result(read, tmp_path):
+    book = openpyxl.Workbook()
+    rows = [["Survey"], [], *(line.split(",") for line in CLEAN.splitlines())]
+    for row in rows:
+        book.active.append(row)
+    book.active["A4"], book.active["B4"], book.active["E5"] = 7, 13.4123, 1250.5
+    book.active["A4"].number_format = "000"
+    book.create_sheet("empty")
+    book.save(tmp_path / "b.xlsx")
+    pd.testing.assert_frame_equal(rr.read_buildings(tmp_path / "b.xlsx"), read(CLEAN))
+    book["empty"]["A1"] = "notes"
+    book.save(tmp_path / "b.xlsx")
+    with refuses("sheets with data are Sheet, empty"):
+        rr.read_buildings(tmp_path / "b.xlsx")
+
+
+def test_a_file_over_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "b.csv").open("wb") as sparse:
+        sparse.truncate(2_000_000_001)
+    with refuses("over the limit"):
+        rr.read_buildings(tmp_path / "b.csv")

@@ -1,6 +1,8 @@
 import hashlib
 import subprocess
 import sys
+import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -146,3 +148,37 @@ def test_the_demo_runs_again_and_its_copied_job_gives_the_same_losses(tmp_path):
 def test_the_command_line_imports_no_science_until_it_runs():
     code = "import sys, regionrisk.cli; print(sorted({'numpy', 'pandas', 'pydantic'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+@pytest.mark.parametrize("fault", ["SIGINT", "SIGTERM", "SIGKILL", "full disk", "full disk, with fields"])
+def test_a_run_that_is_cut_short_leaves_the_earlier_results(study, fault):
+    import resource
+    import signal
+
+    out, _ = run("scenario", study)
+    before = {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
+    edit(study, "realizations = 100", f"realizations = {5000 if 'disk' in fault else 2_000_000}")
+    add(study, "[output]\nfields = true" if "fields" in fault else "")
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (60_000, 60_000)) if "disk" in fault else None
+    command = [sys.executable, "-m", "regionrisk", "scenario", study, "--out", out, "--overwrite"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=limit) as process:
+        while "SIG" in fault and process.poll() is None and not list(out.glob(".*/new")):
+            time.sleep(0.05)
+        if "SIG" in fault:
+            process.send_signal(getattr(signal, fault))
+        message = process.communicate()[1]
+    assert process.returncode == {"SIGINT": 130, "SIGTERM": 130, "SIGKILL": -9}.get(fault, 1), message
+    assert "Traceback" not in message
+    assert {
+        path: path.read_bytes() for path in out.rglob("*") if path.is_file() and "unfinished" not in str(path)
+    } == before
+    assert fault == "SIGKILL" or not list(out.glob(".*"))
+
+
+def test_columns_that_gis_formats_lack_are_kept_as_text(study):
+    buildings = make_buildings().assign(photo=b"\xff\xd8", age=pd.Timedelta(days=1))
+    buildings.assign(gate=buildings.geometry).to_parquet(study.parent / "buildings.parquet")
+    edit(study, "buildings.csv", "buildings.parquet")
+    row = layer(run("scenario", study)[0]).iloc[0]
+    assert (row["photo"], row["age"][:6], row["gate"][:5]) == (b"\xff\xd8", "1 days", "POINT")

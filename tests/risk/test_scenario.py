@@ -124,3 +124,44 @@ def test_the_same_seed_gives_the_same_totals_with_any_workers():
             return scenario(make_buildings(500), realizations=200, seed=4).totals
 
     pd.testing.assert_frame_equal(totals(1), totals(3), check_exact=True)
+
+
+def assert_sampling_agrees(result):
+    row, loss = result.buildings.iloc[0], result.totals["loss"]
+    assert loss.mean() == pytest.approx(row["loss_mean"], abs=4 * row["loss_std"] / len(loss) ** 0.5)
+    assert loss.std() == pytest.approx(row["loss_std"], rel=0.03)
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_a_taxonomy_map_gives_each_class_its_chance(count):
+    building = points(13.5, 42.4, taxonomy="old", value=100, count=count)
+    alone = [scenario(building, taxonomy_map={"old": name}).summary["loss"]["mean"] for name in ("W1", "C2")]
+    result = scenario(building, taxonomy_map={"old": {"W1": 0.7, "C2": 0.3}}, realizations=40_000)
+    assert result.summary["loss"]["mean"] == pytest.approx(np.dot([0.7, 0.3], alone))
+    assert_allclose(result.totals.filter(like="n_ds").sum(axis=1), count)
+    assert_sampling_agrees(result)
+    with refuses(r"sum to 1.*'old' \(0.9\)"):
+        scenario(building, taxonomy_map={"old": {"W1": 0.6, "C2": 0.3}})
+
+
+@pytest.mark.parametrize(("distribution", "count", "fragility"), [("lognormal", 1, None), ("beta", 5, FRAGILITY)])
+def test_vulnerability_gives_loss_with_or_without_damage(distribution, count, fragility):
+    functions = {"W1": rr.Vulnerability("SA(0.3)", [0.05, 0.5, 2], [0.01, 0.3, 0.8], 0.4, distribution)}
+    building = points(13.5, 42.4, taxonomy="W1", value=100, count=count)
+    result = scenario(building, fragility, ratios=None, vulnerability=functions, realizations=60_000)
+    assert_sampling_agrees(result)
+    assert ("p_ds0" in result.buildings) == ("damage_counts" in result.summary) == (fragility is not None)
+
+
+def test_weighted_models_give_the_weighted_loss():
+    building, models = points(13.5, 42.4, taxonomy="C2", value=100), {"BindiEtAl2011": 0.25, "BooreEtAl2014": 0.75}
+    *alone, mixed = (
+        rr.scenario_loss(building, make_shaking(make_stations(), model), FRAGILITY, ratios=RATIOS, realizations=30_000)
+        for model in (*models, models)
+    )
+    assert mixed.summary["loss"]["mean"] == pytest.approx(
+        np.dot([0.25, 0.75], [one.summary["loss"]["mean"] for one in alone])
+    )
+    assert_sampling_agrees(mixed)
+    with refuses("sum to 0.9"):
+        make_shaking(model={"BindiEtAl2011": 0.6, "BooreEtAl2014": 0.3})

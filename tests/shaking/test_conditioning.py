@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import regionrisk as rr
+from regionrisk.shaking.models import MODELS
 from tests.shaking.dense import VaryingSigma, dense
 from tests.support import allow_warnings, make_shaking, make_stations, points, refuses, scattered, warns
 
@@ -148,3 +149,21 @@ def test_results_across_the_antimeridian_equal_a_moved_copy():
 
     for wrap in (True, False):
         pd.testing.assert_frame_equal(shaken(166.6, wrap), shaken(0, False), rtol=1e-6)
+
+
+def test_one_column_in_another_unit_is_refused_and_an_unread_one_is_named():
+    stations = make_stations()
+    with refuses("recordings of PGA"):
+        make_shaking(stations.assign(PGA=stations["PGA"] * 100))
+    with warns("PSA30 are not used"):
+        assert (
+            len(make_shaking(stations.rename(columns={"SA(0.3)": "sa_0p3"}).assign(PSA30=0.1)).recorded_measures("PGA"))
+            == 3
+        )
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_warns_outside_its_magnitudes(model):
+    rupture = rr.Rupture.from_hypocentre(13.4, 42.3, 8, strike=0, dip=45, magnitude=2.5, rake=0)
+    with warns("magnitude of 2.5 is outside"):
+        rr.condition(rr.Earthquake(rupture), model).at(points(13.4, 42.3, backarc=False), "PGA")

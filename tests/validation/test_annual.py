@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import lognorm
 
 import regionrisk as rr
 from tests.fragility.test_conversion import SOURCE
@@ -43,3 +44,67 @@ def test_conversion_on_an_exported_disaggregation(shared):
         )
     assert "beyond the disaggregated levels" in str(caught[-1].message)
     assert 0.15 < converted.table["median"][0] < 0.35
+
+
+def coarse_rates(curve, fragility):
+    """OpenQuake's rule: each level stands for the rate between the means of its neighbours', and the last for none above."""
+    rates = np.pad(curve.rates[0], 1, "edge")
+    return -np.diff((rates[1:] + rates[:-1]) / 2) @ fragility.exceedance(curve.levels[0] * (1 - 1e-9))
+
+
+@allow_warnings
+def test_classical_damage_differs_from_openquake_by_its_coarser_integration_alone(shared):
+    folder = shared / "data/openquake/classical_damage"
+    (curve,), fragility = (
+        rr.read_hazard(folder / "hazard_curves_continuous.csv"),
+        rr.read_fragility(folder / "fragility_model_continuous.xml"),
+    )
+    states = pd.read_csv(folder / "expected/damage_continuous.csv", skiprows=1).iloc[0, 5:].to_numpy(float)
+    theirs = -np.log1p(-np.cumsum(states[::-1])[::-1]) / 100
+    ours = np.array(
+        rr.annual_loss(rr.read_buildings(folder / "exposure_model.xml"), curve, fragility).summary["damage_rates"]
+    )
+    print(ours / theirs)
+    assert_allclose(coarse_rates(curve, fragility["W"]), theirs, rtol=1e-5)
+
+    levels = np.geomspace(*curve.levels[0, [0, -1]], 20_000)
+    fine = rr.HazardCurves(
+        "PGA", levels, np.exp(np.interp(np.log(levels), np.log(curve.levels[0]), np.log(curve.rates[0])))
+    )
+    beyond = curve.rates[0, -1] * fragility["W"].exceedance(levels[-1])
+    assert_allclose(coarse_rates(fine, fragility["W"]) + beyond, ours, rtol=1e-4)
+
+
+@allow_warnings
+def test_classical_risk_differs_from_openquake_by_its_coarser_integration_alone(shared):
+    folder = shared / "data/openquake/classical_risk"
+    (curves,), functions = (
+        rr.read_hazard(folder / "hazard_curves1.csv"),
+        rr.read_vulnerability(folder / "vulnerability_model.xml"),
+    )
+    ours = rr.annual_loss(rr.read_buildings(folder / "exposure_model.xml"), curves, vulnerability=functions).buildings[
+        "ael"
+    ]
+    theirs = pd.read_csv(folder / "expected/avg_losses-mean.csv", skiprows=1)["structural"]
+    print((ours / theirs).tolist())
+
+    def engine(site, levels, losses):
+        """It lumps the hazard at the function's own levels, tabulates the loss curve, and takes its area."""
+        function, known = functions["CR"], curves.levels[site]
+        edges = np.concatenate(
+            [[1.5 * levels[0] - levels[1] / 2], (levels[1:] + levels[:-1]) / 2, [1.5 * levels[-1] - levels[-2] / 2]]
+        )
+        rates = -np.log1p(np.interp(edges, known, np.expm1(-50 * curves.rates[site]))) / 50
+        mean, variance = function.moments(np.log(levels))
+        spread = np.log1p(variance / mean**2)
+        exceeded = lognorm.sf(losses[:, None], np.sqrt(spread), scale=mean * np.exp(-spread / 2)) @ -np.diff(rates)
+        return 762 * np.trapezoid(-np.expm1(-exceeded), losses)
+
+    function = functions["CR"]
+    steps = np.interp(np.arange(0, 9.01, 1 / 1), np.arange(10), np.append(0, function.ratios))
+    assert_allclose([engine(site, function.levels, steps) for site in range(3)], theirs, rtol=1e-4)
+    beyond = 762 * curves.rates[:, -1] * 0.9
+    fine = [engine(site, np.geomspace(0.005, 2, 2000), np.linspace(0, 3, 600)) for site in range(3)]
+    assert_allclose(
+        fine + beyond, ours, rtol=0.01
+    )  # what is left is probability against rate, and linear against log-log

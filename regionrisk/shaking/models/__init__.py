@@ -4,14 +4,35 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from regionrisk.errors import InputError, choose
+from regionrisk.shaking.models.abrahamson_2016 import AbrahamsonEtAl2015
+from regionrisk.shaking.models.akkar_2014 import AkkarEtAlRjb2014
 from regionrisk.shaking.models.base import GroundMotionModel
 from regionrisk.shaking.models.bindi_2011 import BindiEtAl2011
+from regionrisk.shaking.models.boore_2014 import BooreEtAl2014
+from regionrisk.shaking.models.lanzano_2019 import LanzanoEtAl2019
+from regionrisk.shaking.models.openquake import PREFIX, OpenQuakeModel
 
-MODELS: dict[str, GroundMotionModel] = {model.name: model for model in [BindiEtAl2011()]}
+_OWN: list[GroundMotionModel] = [
+    BindiEtAl2011(),
+    LanzanoEtAl2019(),
+    AkkarEtAlRjb2014(),
+    BooreEtAl2014(),
+    AbrahamsonEtAl2015(slab=False),
+    AbrahamsonEtAl2015(slab=True),
+]
+MODELS = {model.name: model for model in _OWN}
 
 
 def get_model(model: str | GroundMotionModel) -> GroundMotionModel:
-    return choose(model, MODELS, "ground-motion model") if isinstance(model, str) else model
+    """One of ours by name, or OpenQuake's as "openquake:Name"."""
+    if not isinstance(model, str):
+        return model
+    if model.lower().startswith(PREFIX):
+        return OpenQuakeModel(model[len(PREFIX) :].strip())
+    try:
+        return choose(model, MODELS, "ground-motion model")
+    except InputError as error:
+        raise InputError(f'{error} With OpenQuake installed, write "{PREFIX}{model}" for one of its models.') from None
 
 
 Models = str | GroundMotionModel | Mapping[str, float] | Sequence[tuple[str | GroundMotionModel, float]]

@@ -36,8 +36,8 @@ class GroundMotionModel(Protocol):
     def requires(self) -> tuple[str, ...]:
         """The inputs of `predict`.
 
-        `magnitude`, `rake` (None if unknown) and `hypo_depth` are numbers. `vs30`, `backarc`, `rjb`, `rrup`, `rx` and
-        `rhypo` have the shape (site, 1).
+        `magnitude`, `rake` (None if unknown), `hypo_depth`, `dip`, `ztor` and `width` are numbers. `vs30`, `backarc`,
+        `lon`, `lat`, `rjb`, `rrup`, `rx`, `rhypo` and `repi` have the shape (site, 1).
         """
 
     @property

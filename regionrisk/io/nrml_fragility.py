@@ -1,0 +1,171 @@
+"""Fragility and vulnerability in OpenQuake's NRML 0.4 and 0.5, and our curves as NRML 0.5."""
+
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeVar
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+import numpy as np
+
+from regionrisk.errors import InputError, blame, listing, warn
+from regionrisk.fragility.curves import LEVELS, Curves, LognormalCurves, TabulatedCurves
+from regionrisk.fragility.sets import FragilitySet
+from regionrisk.fragility.vulnerability import Vulnerability
+from regionrisk.intensity import Measure, to_g
+from regionrisk.io.files import FilePath
+from regionrisk.io.hazard import openquake_measure
+from regionrisk.io.xml import attribute, child, number, numbers, xml_root
+
+T = TypeVar("T")
+
+
+def _by_class(
+    functions: Iterable[tuple[str, str, Element]], im: str | Measure | None, read: Callable[[Element, Measure], T]
+) -> dict[str, T]:
+    """Read each (taxonomy, imt, element). `im` names the measure of those in AvgSA."""
+    found, others = {}, []
+    for taxonomy, imt, element in functions:
+        with blame(f"class {taxonomy!r}"):
+            if taxonomy in found:
+                raise InputError("it has two functions. Keep one.")
+            if re.match(r"(?i)pga$|sa\b|sa_avg|avgsa", imt):
+                found[taxonomy] = read(element, openquake_measure(imt, im if "avg" in imt.lower() else None))
+            else:
+                others.append(f"{taxonomy} ({imt})")
+    if not found:
+        raise InputError(f"no function is in PGA, SA or Sa_avg. Give some. It has: {listing(others) or 'none'}.")
+    if others:
+        warn(f"the functions of {listing(others)} are not in PGA, SA or Sa_avg, and are left out.")
+    return found
+
+
+def read_nrml_fragility(file: FilePath, name: str, im: str | Measure | None, encoding: str | None) -> FragilitySet:
+    with xml_root(file, encoding) as root:
+        model = child(root, "fragilityModel")
+        states = (child(model, "limitStates").text or "").replace(",", " ").split()
+        functions = [
+            (attribute(f, "id"), attribute(child(f, "imls"), "imt"), f) for f in model.iter("fragilityFunction")
+        ]
+        functions += [
+            ((child(f, "taxonomy").text or "").strip(), attribute(child(f, "IML"), "IMT"), f) for f in model.iter("ffs")
+        ]
+        return FragilitySet(
+            _by_class(functions, im, lambda f, measure: _curves(f, measure, states)), tuple(states), name
+        ).checked()
+
+
+def _curves(function: Element, im: Measure, states: list[str]) -> Curves:
+    imls = child(function, "imls", "IML")
+    unit = float(to_g(np.ones(1), imls.get("imlUnit", "g").replace("^", ""))[0])
+    onset = unit * number(imls, "noDamageLimit", number(function, "noDamageLimit", 0))
+    given = [part for part in function if "ls" in part.attrib]
+    by_state = {attribute(part, "ls"): part for part in given}
+    if sorted(by_state) != sorted(states) or len(given) != len(states) or not states:
+        raise InputError(f"it has the states {list(by_state)}. Give each of {states} once.")
+    if given[0].tag in ("poes", "ffd"):
+        levels, poes = unit * numbers(imls), [numbers(child(by_state[state], "poes", "poEs")) for state in states]
+        if {len(row) for row in poes} != {len(levels)}:
+            raise InputError("give each state one probability for each level.")
+        return TabulatedCurves(im, levels, np.transpose(poes), no_damage_limit=onset)
+
+    if function.get("shape", function.get("type", "logncdf")) not in ("logncdf", "lognormal"):
+        raise InputError("its shape is not lognormal. Give it in the discrete format.")
+    # NRML gives the arithmetic mean and standard deviation, not the median and beta.
+    mean, deviation = (
+        np.array([number(child(by_state[s], "params"), key) for s in states]) for key in ("mean", "stddev")
+    )
+    if min(mean.min(), deviation.min()) <= 0:
+        raise InputError("give every mean and stddev above zero.")
+    spread, limits = (
+        1 + (deviation / mean) ** 2,
+        (unit * number(imls, "minIML", 0), unit * number(imls, "maxIML", 0) or np.inf),
+    )
+    return LognormalCurves(
+        im, unit * mean / np.sqrt(spread), np.sqrt(np.log(spread)), limits=limits, no_damage_limit=onset
+    )
+
+
+def read_nrml_vulnerability(file: FilePath, im: str | Measure | None, encoding: str | None) -> dict[str, Vulnerability]:
+    with xml_root(file, encoding) as root:
+        model = child(root, "vulnerabilityModel")
+        functions = [
+            (attribute(f, "id"), attribute(child(f, "imls"), "imt"), f) for f in model.iter("vulnerabilityFunction")
+        ]
+        for group in model.iter("discreteVulnerabilitySet"):
+            for function in group.findall("discreteVulnerability"):
+                function.append(levels := child(group, "IML"))
+                functions.append((attribute(function, "vulnerabilityFunctionID"), attribute(levels, "IMT"), function))
+        return _by_class(functions, im, _vulnerability)
+
+
+def _vulnerability(function: Element, im: Measure) -> Vulnerability:
+    levels, kind = (
+        numbers(child(function, "imls", "IML")),
+        function.get("dist", function.get("probabilisticDistribution")),
+    )
+    if kind in ("LN", "BT"):
+        ratios, covs = (
+            numbers(child(function, "meanLRs", "lossRatio")),
+            numbers(child(function, "covLRs", "coefficientsVariation")),
+        )
+        return Vulnerability(im, levels, ratios, covs, "lognormal" if kind == "LN" else "beta")
+    rows = function.findall("probabilities")
+    if kind != "PM" or {len(numbers(row)) for row in rows} != {len(levels)}:
+        raise InputError("give it the dist LN or BT, or PM with one probability for each level and loss ratio.")
+    ratios, masses = np.array([number(row, "lr") for row in rows]), np.array([numbers(row) for row in rows])
+    if np.abs(masses.sum(axis=0) - 1).max() > 0.01 or masses.min() < 0:
+        raise InputError("the probabilities at each level must sum to 1. Correct them.")
+    warn("a vulnerability given as probability masses is drawn from the beta distribution with its mean and variance.")
+    mean = ratios @ masses
+    return Vulnerability(
+        im, levels, mean, np.sqrt(np.maximum(ratios**2 @ masses - mean**2, 0)) / np.where(mean, mean, 1), "beta"
+    )
+
+
+def write_nrml_fragility(fragility: FragilitySet, file: FilePath) -> None:
+    """Write curves for OpenQuake. Its names allow no spaces, and it calls our Sa_avg `Sa_avg3`."""
+    states = [re.sub(r"[^A-Za-z0-9_-]+", "_", state) for state in fragility.states]
+    states = states if len(set(states)) == len(states) else [f"ds{number}" for number in range(1, len(states) + 1)]
+    root = Element("nrml", xmlns="http://openquake.org/xmlns/nrml/0.5")
+    model = SubElement(root, "fragilityModel", id="regionrisk", assetCategory="buildings", lossCategory="structural")
+    SubElement(model, "description").text = "Written by regionrisk"
+    SubElement(model, "limitStates").text = " ".join(states)
+    for taxonomy, curves in fragility.items():
+        function = SubElement(model, "fragilityFunction", id=re.sub(r"[\x00-\x1f]", " ", taxonomy))
+        imls = SubElement(function, "imls", imt=_openquake_name(curves.im))
+        if isinstance(curves, LognormalCurves) and np.isfinite(curves.medians).all():
+            function.attrib |= {"format": "continuous", "shape": "logncdf"}
+            low, high = curves.limits
+            imls.attrib |= {
+                "minIML": f"{low or 1e-6:.9g}",
+                "maxIML": f"{min(high, 100):.9g}",
+                "noDamageLimit": f"{curves.no_damage_limit:.9g}",
+            }
+            for state, median, beta in zip(states, curves.medians, curves.betas, strict=True):
+                mean = median * np.exp(beta**2 / 2)
+                SubElement(
+                    function,
+                    "params",
+                    ls=state,
+                    mean=f"{mean:.12g}",
+                    stddev=f"{mean * np.sqrt(np.expm1(beta**2)):.12g}",
+                )
+        else:
+            levels = curves.knots[curves.knots > 0] if isinstance(curves, TabulatedCurves) else LEVELS
+            function.set("format", "discrete")
+            imls.set("noDamageLimit", f"{getattr(curves, 'no_damage_limit', 0) or 1e-10:.9g}")
+            imls.text = " ".join(f"{level:.9g}" for level in levels)
+            for state, poes in zip(states, curves.exceedance(levels).T, strict=True):
+                SubElement(function, "poes", ls=state).text = " ".join(f"{poe:.9g}" for poe in poes)
+    indent(root)
+    ElementTree(root).write(Path(file), encoding="utf-8", xml_declaration=True)
+
+
+def _openquake_name(im: Measure) -> str:
+    if len(im.periods) == 1:
+        return im.name
+    if im == Measure.sa_avg(period := round(im.periods[-1] / 3, 10)):
+        return f"Sa_avg3({period})"
+    warn(f"{im} is written to NRML as AvgSA. Give OpenQuake the same periods.")
+    return "AvgSA"

@@ -1,0 +1,64 @@
+"""Against an installed OpenQuake. Its first import takes minutes, so these run only with `-m openquake`."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import regionrisk as rr
+from regionrisk.shaking.sites import Sites
+from tests.io.test_nrml import RUPTURES, rupture_file
+from tests.support import FRAGILITY, make_shaking, make_stations, refuses, scattered
+
+pytestmark = [pytest.mark.openquake, pytest.mark.filterwarnings("ignore")]
+
+
+@pytest.mark.parametrize("name", ["BindiEtAl2011", "BooreEtAl2014", "AkkarEtAlRjb2014"])
+def test_the_adapter_gives_what_our_own_models_give(name):
+    ours, theirs = (
+        make_shaking(make_stations(), model).at(scattered(50), ["PGA", "Sa_avg(0.5)"]).estimate
+        for model in (name, f"openquake:{name}")
+    )
+    assert_allclose(theirs, ours, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "name", ["ChiouYoungs2014", "CampbellBozorgnia2014", "KothaEtAl2020", "CauzziEtAl2014", "ZhaoEtAl2006Asc"]
+)
+def test_other_models_draw_fields_and_survive_pickling(name):
+    model = pickle.loads(pickle.dumps(rr.OpenQuakeModel(name)))
+    fields = make_shaking(model=model).sample(scattered(20, vs30=500), "Sa_avg(0.5)", 200)
+    assert 0.03 < np.median(fields) < 0.3
+
+
+def test_models_that_cannot_serve_are_refused():
+    with refuses("Did you mean"):
+        rr.OpenQuakeModel("ChiouYoung2014")
+    with refuses("tau and phi"):
+        rr.OpenQuakeModel("SadighEtAl1997")
+
+
+def test_openquake_reads_our_curves(tmp_path):
+    from openquake.hazardlib import nrml
+    from openquake.risklib import read_nrml  # noqa: F401 (it registers the format)
+
+    levels = np.geomspace(0.02, 3, 9)
+    curves = {**FRAGILITY, "T": rr.TabulatedCurves("SA(0.3)", [0.1, 0.5, 2], [[0.1, 0], [0.6, 0.2], [1, 0.9]])}
+    rr.write_nrml_fragility(rr.FragilitySet(curves, ["slight damage", "D4+D5"]), tmp_path / "f.xml")
+    model = nrml.to_python(str(tmp_path / "f.xml"))
+    assert {imt for imt, _ in model} == {"PGA", "Sa_avg3(0.5)", "SA(0.3)"}
+    for (_, taxonomy), functions in model.items():
+        found = np.transpose([function(levels) for function in functions.build(model.limitStates)])
+        assert_allclose(found, curves[taxonomy].exceedance(levels), atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", RUPTURES)
+def test_ruptures_are_as_far_as_openquake_finds_them(tmp_path, kind):
+    from openquake.hazardlib import geo, nrml, sourceconverter
+
+    file, sites = rupture_file(tmp_path, kind), Sites.of(scattered(200, spread=0.4))
+    surface = sourceconverter.RuptureConverter(0.1, 0.1).convert_node(nrml.read(str(file))[0]).surface
+    mesh = geo.Mesh(sites.lon, sites.lat)
+    for name, theirs in (("rjb", surface.get_joyner_boore_distance(mesh)), ("rrup", surface.get_min_distance(mesh))):
+        assert_allclose(rr.read_rupture(file).distance(name, sites.vectors), theirs, atol=0.2, rtol=0.005)
