@@ -55,8 +55,16 @@ from .io.shakemap import read_shakemap as read_shakemap
 from .io.stations import read_stations as read_stations
 from .jobs.run import check_job as check_job
 from .jobs.run import run_job as run_job
+from .report.charts import plot_damage as plot_damage
+from .report.charts import plot_damage_by_group as plot_damage_by_group
+from .report.charts import plot_fragility as plot_fragility
+from .report.charts import plot_hazard as plot_hazard
+from .report.charts import plot_loss_curves as plot_loss_curves
+from .report.charts import plot_recordings as plot_recordings
+from .report.maps import plot_map as plot_map
 from .risk.annual import AnnualResult as AnnualResult
 from .risk.annual import annual_loss as annual_loss
+from .risk.observed import compare_damage as compare_damage
 from .risk.scenario import ScenarioResult as ScenarioResult
 from .risk.scenario import scenario_loss as scenario_loss
 from .shaking.base import Shaking as Shaking

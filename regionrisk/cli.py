@@ -82,7 +82,15 @@ def _report(summary: dict[str, Any], out: Path, quiet: bool) -> None:
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="The example to run.")] = "synthetic",
+    name: Annotated[
+        str, typer.Argument(help="synthetic, or laquila: the real 2009 study, whose data are downloaded.")
+    ] = "synthetic",
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            "--data", metavar="DIR", help="A folder that holds laquila's four files, in place of the download."
+        ),
+    ] = None,
     out: Out = RESULTS,
     overwrite: Overwrite = False,
     workers: Workers = None,
@@ -90,12 +98,12 @@ def demo(
 ) -> None:
     """Copy an example study to --out and run it."""
     with _session(workers, quiet):
-        from regionrisk.jobs.run import run_demo
+        from regionrisk.jobs.demo import run_demo
 
-        summary = run_demo(name, out, overwrite=overwrite)
+        summary = run_demo(name, out, overwrite=overwrite, data=data)
     _report(summary, out, quiet)
     if not quiet:
-        print(f"The job and its inputs, to copy and edit: {out / 'study'}")
+        print(f"The job and its inputs, to copy and edit: {out / 'study'}", summary.get("credit", ""), sep="\n")
 
 
 @app.command()
@@ -135,3 +143,24 @@ _add_job_command("scenario", "Shaking, damage and loss of one earthquake.")
 _add_job_command("annual", "Annualised loss (AEL) and damage rates.")
 _add_job_command("fit", "Fragility from a survey or from structural analyses.")
 _add_job_command("convert", "A fragility in another intensity measure.")
+
+
+@app.command()
+def init(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="shaking, scenario, annual, fit or convert.")],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for job.toml.")] = Path(),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a job.toml that is there.")] = False,
+) -> None:
+    """Write a commented job.toml to start from."""
+    with _session(None, quiet=True):
+        from regionrisk.jobs.starters import write_starter
+
+        print(f"Wrote {write_starter(kind, out, overwrite)}")
+
+
+@app.command("list")
+def list_built_ins() -> None:
+    """Show the built-in models and curve sets."""
+    from regionrisk.jobs.starters import built_ins
+
+    print(built_ins())

@@ -97,6 +97,9 @@ id = "name"
 [[fragility]]
 file = "fragility.csv"
 
+[output]
+report = false
+
 [loss]
 ratios = [0.1, 0.5]
 """
@@ -120,6 +123,10 @@ def edit(path, old, new):
 
 def add(path, text):
     path.write_text(f"{path.read_text()}\n{text}\n")
+
+
+def keep_fields(job):
+    edit(job, "[output]", "[output]\nfields = true")
 
 
 def cli(*words):

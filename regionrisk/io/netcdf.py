@@ -10,10 +10,13 @@ from typing import Any
 import h5netcdf
 import h5py
 import numpy as np
+from pyproj import CRS
 
+from regionrisk import __version__
 from regionrisk.arrays import Array
 from regionrisk.errors import InputError
 from regionrisk.inventory.attach import ShakenBuildings
+from regionrisk.shaking.sites import WGS84
 
 
 class _Guarded(io.FileIO):
@@ -62,23 +65,36 @@ def field_writer(
             f"fields.nc would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. Free some, or keep fewer fields."
         )
     with _Guarded(path, "w+") as stream, h5netcdf.File(stream, "w") as file:
-        file.attrs.update(attrs)
+        file.attrs.update(
+            attrs, Conventions="CF-1.8", title="Ground-motion fields", history=f"regionrisk {__version__}"
+        )
         file.dimensions = {"realization": realizations, "site": len(sites), "im": len(measures)}
-        file.create_variable("realization", ("realization",), data=np.arange(realizations))
-        file.create_variable("site", ("site",), data=np.arange(len(sites)))
+        for name, size, known in (
+            ("realization", realizations, {"standard_name": "realization"}),
+            ("site", len(sites), {}),
+        ):
+            file.create_variable(name, (name,), data=np.arange(size, dtype=np.int32)).attrs.update(
+                known, long_name=name, units="1"
+            )
+        file.create_variable("crs", (), np.int32).attrs.update(CRS(WGS84).to_cf())
         labels = {
             "im": ("im", [im.name for im in measures]),
             "id": ("site", shaken.buildings["id"].fillna("")),
         }
         for name, (dimension, text) in labels.items():
-            file.create_variable(name, (dimension,), h5py.string_dtype(), data=np.array(text, object))
+            file.create_variable(name, (dimension,), h5py.string_dtype(), data=np.array(text, object)).attrs[
+                "long_name"
+            ] = {"im": "intensity measure", "id": "building id"}[name]
         for name, values, standard, units in (
             ("lon", sites.lon, "longitude", "degrees_east"),
             ("lat", sites.lat, "latitude", "degrees_north"),
         ):
             file.create_variable(name, ("site",), data=values).attrs.update(standard_name=standard, units=units)
         intensity = file.create_variable("intensity", ("realization", "site", "im"), np.float32)
-        intensity.attrs.update(long_name="spectral acceleration", units="g", coordinates="id lon lat")
+        intensity.attrs.update(
+            long_name="spectral acceleration", units="g", coordinates="id lon lat", grid_mapping="crs"
+        )
+        intensity.attrs.update(comment="g is standard gravity, 9.80665 m s-2", _FillValue=np.float32(np.nan))
 
         def write(rows: slice, block: Array) -> None:
             if not shaken.shaken.all():

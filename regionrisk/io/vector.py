@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -46,18 +47,25 @@ def _read_layer(path: Path, layer: str | None, encoding: str | None) -> pd.DataF
     return frame
 
 
+def write_layer(frame: gpd.GeoDataFrame, path: Path, **options: Any) -> None:
+    try:
+        pyogrio.write_dataframe(frame, path, **options)
+    except (DataSourceError, DataLayerError) as error:
+        raise OSError(f"{path.name} could not be written: {error}") from error
+
+
 def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
     """Write each table as a layer. Columns that the format reserves, or cannot tell apart, are renamed."""
     for name, frame in layers.items():
-        frame = make_room(frame, ["fid", "geom"], keep=[frame.active_geometry_name])
-        frame = frame.assign(
-            **{str(column): _storable(frame[column]) for column in frame.columns.drop(frame.active_geometry_name)}
-        )
-        try:
-            # Version 1.2 opens without a warning in the QGIS releases that are still in use.
-            pyogrio.write_dataframe(frame, path, layer=name, use_arrow=True, dataset_options={"VERSION": "1.2"})
-        except (DataSourceError, DataLayerError) as error:
-            raise OSError(f"{path.name} could not be written: {error}") from error
+        frame = storable(make_room(frame, ["fid", "geom"], keep=[frame.active_geometry_name]))
+        # Version 1.2 opens without a warning in the QGIS releases that are still in use.
+        write_layer(frame, path, layer=name, use_arrow=True, dataset_options={"VERSION": "1.2"})
+
+
+def storable(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    return frame.assign(
+        **{str(column): _storable(frame[column]) for column in frame.columns.drop(frame.active_geometry_name)}
+    )
 
 
 def _storable(values: pd.Series) -> pd.Series:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,9 @@ from regionrisk.hazard.sites import MERGE_KM
 from regionrisk.intensity import Measure, parse_measures
 from regionrisk.inventory.buildings import spread
 from regionrisk.inventory.grid import grid_sites
-from regionrisk.io.csv import write_csv
-from regionrisk.io.geotiff import write_geotiff
-from regionrisk.io.vector import write_geopackage
-from regionrisk.jobs.outputs import GEOPACKAGE, write_loss_map
+from regionrisk.jobs.outputs import loss_raster, result_layers
 from regionrisk.jobs.study import Study
+from regionrisk.report.findings import Findings, Raster
 from regionrisk.risk.annual import Annual
 from regionrisk.risk.event_losses import RETURN_PERIODS, label
 
@@ -39,40 +36,36 @@ def prepare(study: Study) -> Annual | None:
     )
 
 
-def run(study: Study, folder: Path) -> dict[str, Any]:
-    annual, summary, curves = prepare(study), {}, []
+def run(study: Study, folder: Path) -> Findings:
+    annual, findings = prepare(study), Findings()
     measures = annual.measures if annual else parse_measures(study.ims)
     if annual:
         result = annual.run(study.job.realizations, study.job.seed, study.loss.bcm_sampling, study.loss.bcm_draws)
-        summary, curves = result.summary, result.hazard
-        zones = {} if result.zones is None else {"zones": result.zones}
-        write_geopackage(folder / GEOPACKAGE, {"buildings": result.buildings} | zones)
-        if "ael" in summary:
-            ael, value = (result.buildings[column].to_numpy(float) for column in ("ael", "value"))
-            write_loss_map(study, folder / "maps" / "ael.tif", annual.sites, "ael", ael, value)
-        for name, table in (("event_losses", result.event_losses), ("loss_curves", result.loss_curves)):
-            if table is not None:
-                write_csv(folder / f"{name}.csv", table)
+        layers = result_layers(result.buildings, result.zones)
+        findings = Findings(
+            result.summary | study.stated_ratios(), layers, fragility=study.inputs.fragility, hazard=result.hazard
+        )
+        if "ael" in result.summary:
+            findings.rasters["ael"] = loss_raster(study, result.buildings, annual.sites, "ael", "ael_ratio")
+        if result.event_losses is not None:
+            findings.tables |= {"event_losses": result.event_losses, "loss_curves": result.loss_curves}
+    findings.summary["ims"] = [im.name for im in measures]
     if isinstance(study.hazard, EventHazard):
-        summary["hazard"] = study.hazard.describe()
-        _write_hazard(study, study.hazard, measures, curves, folder)
-    return summary | {"ims": [im.name for im in measures]}
+        _add_hazard(findings, study, study.hazard, measures)
+    return findings
 
 
-def _write_hazard(
-    study: Study, hazard: EventHazard, measures: Sequence[Measure], curves: list[HazardCurves], folder: Path
-) -> None:
-    periods = study.loss.return_periods or RETURN_PERIODS
+def _add_hazard(findings: Findings, study: Study, hazard: EventHazard, measures: Sequence[Measure]) -> None:
+    periods, mapped, at_site = study.loss.return_periods or RETURN_PERIODS, [], []
     if study.grid:
         cells, known = grid_sites(study.grid, study.grid_vs30)
-        mapped = hazard.curves(cells, measures)
-        for one in mapped:
-            bands = {
-                label(period): (spread(one.level_at(period), known).reshape(study.grid.shape), "g")
+        for one in (mapped := hazard.curves(cells, measures)):
+            name = f"hazard_{one.im.column}"
+            columns = {
+                f"{name}_{label(period)}": spread(one.level_at(period), known).reshape(study.grid.shape)
                 for period in periods
             }
-            write_geotiff(folder / "maps" / f"hazard_{one.im.column}.tif", study.grid, bands, im=one.im.name)
-        curves = curves or mapped
+            findings.rasters[name] = Raster(study.grid, columns, f"{name}_")
     if study.hazard_keys.site:
         at_site = study.site_hazard.curves(measures)
         levels = [(one.im, period, one.level_at(period)[0]) for one in at_site for period in periods]
@@ -84,12 +77,12 @@ def _write_hazard(
         if len(parts) < len(levels):
             warn("the hazard at hazard.site does not reach some return periods, which are not disaggregated.")
         if parts:
-            write_csv(folder / "disaggregation.csv", pd.concat(parts))
-        write_csv(folder / "site_hazard_curves.csv", pd.concat(one.to_frame() for one in at_site))
-    if curves:
-        # Every other level is enough to plot or to reuse, and the file is large.
-        thinned = (
-            HazardCurves(c.im, c.levels[:, ::2], c.rates[:, ::2], np.round(c.lon, 7), np.round(c.lat, 7))
-            for c in curves
-        )
-        write_csv(folder / "hazard_curves.csv", pd.concat(one.to_frame() for one in thinned))
+            findings.tables["disaggregation"] = pd.concat(parts)
+        findings.tables["site_hazard_curves"] = pd.concat(one.to_frame() for one in at_site)
+    findings.summary["hazard"], findings.hazard = hazard.describe(), findings.hazard or mapped or at_site
+    # Every other level is enough to plot or to reuse, and the file is large.
+    thinned = (
+        HazardCurves(c.im, c.levels[:, ::2], c.rates[:, ::2], np.round(c.lon, 7), np.round(c.lat, 7))
+        for c in findings.hazard
+    )
+    findings.tables["hazard_curves"] = pd.concat(one.to_frame() for one in thinned)

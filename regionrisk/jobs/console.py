@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from regionrisk.blocks import Progress
+from regionrisk.report.words import earthquake_in_words
 
 _LOG_EVERY = 5.0  # seconds between lines of progress, where there is no terminal to draw bars on
 
@@ -41,13 +42,6 @@ def _progress_lines() -> Progress:
             print(f"{task}: {done / total:.0%}", file=sys.stderr)
 
     return update
-
-
-def earthquake_in_words(quake: dict[str, Any]) -> str:
-    if "source" in quake:
-        return str(quake["source"])
-    basis = f"conditioned on {quake['stations_used']} stations" if quake["conditioned"] else "the model alone"
-    return f"M {quake['magnitude']}, {quake['model']}, {basis}"
 
 
 def summary_in_words(summary: dict[str, Any], out: Path) -> str:
@@ -85,4 +79,6 @@ def summary_in_words(summary: dict[str, Any], out: Path) -> str:
     if bcm := summary.get("bcm"):
         lines.append(f"Over the rival models, {bcm['of']} has a 90% range of {bcm['q05']:,.0f} to {bcm['q95']:,.0f}")
         lines += [f"  {model['name']} alone: {model[bcm['of']]:,.0f}" for model in bcm["models"]]
-    return "\n".join([*lines, f"Results in {out}: {', '.join(summary['files'])}"])
+    return "\n".join(
+        [*lines, f"Results in {out}: {', '.join(dict.fromkeys(name.split('/')[0] for name in summary['files']))}"]
+    )

@@ -12,11 +12,11 @@ from regionrisk.fragility.response import Regression, Response, fit_response
 from regionrisk.fragility.sets import FragilitySet
 from regionrisk.hazard.scenarios import BinnedScenarios, Scenarios
 from regionrisk.io.analyses import read_analyses, read_spectra
-from regionrisk.io.csv import write_csv
 from regionrisk.io.events import read_disaggregation
 from regionrisk.io.nrml_fragility import write_nrml_fragility
 from regionrisk.jobs.schema import ConvertSection
 from regionrisk.jobs.study import Study
+from regionrisk.report.findings import Findings
 
 
 def _source(study: Study, keys: ConvertSection) -> FragilitySet | list[Response]:
@@ -59,15 +59,14 @@ def prepare(study: Study) -> tuple[FragilitySet | list[Response], str, Scenarios
     return _source(study, keys), keys.to, _scenarios(study, keys)
 
 
-def run(study: Study, folder: Path) -> dict[str, Any]:
+def run(study: Study, folder: Path) -> Findings:
     source, target, scenarios = prepare(study)
     result = convert_fragility(source, target, scenarios)
-    write_csv(folder / "fragility.csv", result.table)
-    write_csv(folder / "fragility_tabulated.csv", result.fragility.to_frame())
     write_nrml_fragility(result.fragility, folder / "fragility.xml")
     summary: dict[str, Any] = {"fragility": result.table.to_dict("records")}
     if isinstance(source, list):
         summary["regressions"] = {
             one.taxonomy: {state: asdict(r) for state, r in one.regressions.items()} for one in source
         }
-    return summary
+    tables = {"fragility": result.table, "fragility_tabulated": result.fragility.to_frame()}
+    return Findings(summary, tables=tables, fragility=result.fragility)

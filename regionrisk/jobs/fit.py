@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from regionrisk.errors import InputError, blame
 from regionrisk.fragility.curves import TabulatedCurves
 from regionrisk.fragility.fitting.cloud import fit_cloud
@@ -15,15 +17,11 @@ from regionrisk.fragility.fitting.stripes import ESTIMATORS, fit_stripes
 from regionrisk.fragility.fitting.survey import Survey
 from regionrisk.intensity import parse_measures
 from regionrisk.inventory.attach import ShakenBuildings
-from regionrisk.inventory.buildings import tally
-from regionrisk.inventory.zones import Zoning
 from regionrisk.io.analyses import read_analyses, read_spectra
-from regionrisk.io.csv import write_csv
 from regionrisk.io.nrml_fragility import write_nrml_fragility
-from regionrisk.io.vector import write_geopackage
-from regionrisk.jobs.outputs import GEOPACKAGE, earthquake_outputs
+from regionrisk.jobs.outputs import add_buildings, earthquake_findings
 from regionrisk.jobs.study import Study
-from regionrisk.shaking.columns import with_columns
+from regionrisk.report.findings import Findings
 
 
 def _keywords(study: Study, function: Callable[..., Fit], *own: str) -> dict[str, Any]:
@@ -52,22 +50,18 @@ class _SurveyJob:
         else:
             self._survey.attached()
 
-    def run(self, folder: Path) -> tuple[Fit, dict[str, Any]]:
+    def run(self) -> Findings:
         study, status = self._study, self._survey.status
-        layers, summary = earthquake_outputs(study, self._measures) if self._shaken else ({}, {})
-        columns: dict[str, Any] = self._shaken.columns() if self._shaken else {}
-        labels, ok = status.labels, status.ok
-        if study.zones is not None:
-            zoning = Zoning(study.buildings, study.zones, study.zone_id)
-            columns["zone"], layers["zones"] = zoning.labels(), zoning.table(ok, {})
-        survey = with_columns(study.buildings, columns | {"status": labels})
+        findings = earthquake_findings(study, self._measures) if self._shaken else Findings()
+        add_buildings(findings, study, status, self._shaken.columns() if self._shaken else {})
+        survey = findings.layers["buildings"][status.ok]
         with blame(study.inventory.file):
-            fit = fit_empirical(survey[ok], **self._keywords)
+            findings.fits = [fit_empirical(survey, **self._keywords)]
         if self._keys.candidates:
-            compared = compare_measures(survey[ok], self._keys.candidates, method=self._keys.method, **self._options)
-            write_csv(folder / "measures.csv", compared)
-        write_geopackage(folder / GEOPACKAGE, {"buildings": survey} | layers)
-        return fit, summary | tally(survey, ok) | {"left_out": tally(survey, ~ok)}
+            findings.tables["measures"] = compare_measures(
+                survey, self._keys.candidates, method=self._keys.method, **self._options
+            )
+        return findings
 
 
 class _AnalysesJob:
@@ -85,8 +79,8 @@ class _AnalysesJob:
         """Whether analyses can be fitted shows only by fitting them, which is quick without resampling."""
         self._function(**self._keywords | {"resampling": "none", "group_size": None})
 
-    def run(self, folder: Path) -> tuple[Fit, dict[str, Any]]:
-        return self._function(**self._keywords), {"analyses": len(self._keywords["analyses"])}
+    def run(self) -> Findings:
+        return Findings({"analyses": len(self._keywords["analyses"])}, fits=[self._function(**self._keywords)])
 
 
 def _job(study: Study) -> _SurveyJob | _AnalysesJob:
@@ -99,25 +93,26 @@ def prepare(study: Study) -> None:
         job.check()
 
 
-def write_fit(fit: Fit, folder: Path, name: str = "fragility") -> None:
-    write_csv(folder / f"{name}.csv", fit.table)
-    if any(isinstance(curves, TabulatedCurves) for curves in fit.fragility.values()):
-        write_csv(folder / f"{name}_tabulated.csv", fit.fragility.to_frame())
+def _curve_tables(fit: Fit, name: str) -> dict[str, pd.DataFrame]:
+    tabulated = any(isinstance(curves, TabulatedCurves) for curves in fit.fragility.values())
+    return {name: fit.table} | ({f"{name}_tabulated": fit.fragility.to_frame()} if tabulated else {})
 
 
-def run(study: Study, folder: Path) -> dict[str, Any]:
+def run(study: Study, folder: Path) -> Findings:
     job, keys = _job(study), study.job.hazard
-    fit, summary = job.run(folder)
+    findings = job.run()
+    fit, tables = findings.fits[0], findings.tables
     # A survey's job may hold a whole region's hazard, for `annual`. Only one site's gives a failure rate.
     rated = keys and (keys.site or isinstance(job, _AnalysesJob))
     hazard = study.site_curves([curves.im for curves in fit.fragility.values()]) if rated else None
-    write_fit(fit, folder)
-    write_nrml_fragility(fit.fragility, folder / "fragility.xml")
+    tables |= _curve_tables(fit, "fragility") | {"observed": (fit.members or fit).observed}
     if fit.members:
-        write_fit(fit.members, folder, "building_fragility")
-    write_csv(folder / "observed.csv", (fit.members or fit).observed)
+        tables |= _curve_tables(fit.members, "building_fragility")
     if len(fit.resamples) or hazard:
-        write_csv(folder / "resamples.csv", failure_rates(fit, hazard) if hazard else fit.resamples)
+        tables["resamples"] = failure_rates(fit, hazard) if hazard else fit.resamples
     if len(fit.resamples):
-        write_csv(folder / "statistics.csv", resample_statistics(fit, hazard))
-    return summary | {"method": fit.method, "fragility": fit.table.to_dict("records")}
+        tables["statistics"] = resample_statistics(fit, hazard)
+    write_nrml_fragility(fit.fragility, folder / "fragility.xml")
+    findings.summary |= {"method": fit.method, "fragility": fit.table.to_dict("records")}
+    findings.fragility = fit.fragility
+    return findings

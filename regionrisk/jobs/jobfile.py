@@ -11,10 +11,11 @@ from regionrisk.io.files import read_text
 from regionrisk.jobs.schema import Job
 
 
-def read_job(path: Path) -> Job:
+def read_job(path: Path, inputs: Path | None = None) -> Job:
+    """Paths start from the folder `inputs`, by default the job's own."""
     text = read_text(path, most=10_000_000)
     try:
-        return Job.model_validate(tomllib.loads(text), context={"folder": path.parent})
+        return Job.model_validate(tomllib.loads(text), context={"folder": inputs or path.parent})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = " Write paths with / and not \\." if "\\" in text else ""
         raise InputError(f"{path}: not valid TOML: {error}. Mend that line.{hint}") from None

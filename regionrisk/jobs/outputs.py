@@ -1,6 +1,6 @@
-"""The outputs that several commands share."""
+"""The findings that several commands share, and writing them out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -9,21 +9,28 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from regionrisk.arrays import Array
 from regionrisk.intensity import Measure
 from regionrisk.inventory.attach import ShakenBuildings
+from regionrisk.inventory.buildings import Status, tally
+from regionrisk.inventory.contours import contours
 from regionrisk.inventory.grid import Grid, shaking_on
+from regionrisk.inventory.zones import Zoning
+from regionrisk.io.csv import write_csv
+from regionrisk.io.exports import EXPORTS
 from regionrisk.io.geotiff import write_geotiff
+from regionrisk.io.styles import style_geopackage, write_raster_style
+from regionrisk.io.vector import write_geopackage
 from regionrisk.jobs.study import Study
+from regionrisk.quantities import described
+from regionrisk.report.findings import Findings, Raster
+from regionrisk.risk.totals import FieldSink
+from regionrisk.shaking.base import Shaking
 from regionrisk.shaking.columns import with_columns
 from regionrisk.shaking.conditioning import ConditionedShaking
 from regionrisk.shaking.sites import WGS84, Sites
 
-GEOPACKAGE = "results.gpkg"
-Layers = dict[str, gpd.GeoDataFrame]
 
-
-def earthquake_outputs(study: Study, measures: Sequence[Measure]) -> tuple[Layers, dict[str, Any]]:
+def earthquake_findings(study: Study, measures: Sequence[Measure]) -> Findings:
     """The `ruptures` and `stations` layers, and the summary's account of each earthquake."""
     parts: dict[str, list[gpd.GeoDataFrame]] = {}
     accounts = []
@@ -45,43 +52,79 @@ def earthquake_outputs(study: Study, measures: Sequence[Measure]) -> tuple[Layer
                 terms = member.event_terms(shown).reset_index().assign(model=model)
                 account["event_terms"] = [*account.get("event_terms", []), *terms.to_dict("records")]
     layers = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    return layers, {"ims": [im.name for im in measures], "earthquakes": accounts}
+    return Findings({"ims": [im.name for im in measures], "earthquakes": accounts}, layers)
 
 
-def _provenance(study: Study) -> dict[str, str]:
-    return {key: str(value) for key, value in study.shaking.describe().items()}
-
-
-def write_shaking_maps(study: Study, measures: Sequence[Measure], folder: Path) -> None:
+def add_shaking_maps(
+    findings: Findings, study: Study, shaking: Shaking, measures: Sequence[Measure], stage: str = ""
+) -> None:
+    """A raster for each measure on the job's grid, if it has one, and the contours of their medians."""
     if study.grid is None:
         return
-    maps = shaking_on(study.grid, study.shaking, measures, study.grid_vs30)
+    maps = shaking_on(study.grid, shaking, measures, study.grid_vs30)
     for im in measures:
-        bands = {
-            "median": (maps[f"{im.column}_median"], "g"),
-            "sigma_ln": (maps[f"{im.column}_sigma_ln"], "1"),
-        }
-        write_geotiff(folder / "maps" / f"{im.column}.tif", study.grid, bands, im=im.name, **_provenance(study))
+        columns = {f"{im.column}{stage}_{band}": maps[f"{im.column}_{band}"] for band in ("median", "sigma_ln")}
+        findings.rasters[im.column + stage] = Raster(study.grid, columns, f"{im.column}{stage}_")
+    if len(lines := contours(study.grid, {im.name: maps[f"{im.column}_median"] for im in measures})):
+        findings.layers["contours" + stage] = lines
 
 
-def write_loss_map(study: Study, path: Path, sites: Sites, band: str, loss: Array, value: Array) -> None:
+def loss_raster(study: Study, buildings: gpd.GeoDataFrame, sites: Sites, loss: str, ratio: str) -> Raster:
     """Sum a loss in cells: on the job's grid if that holds every building, and else on one that does."""
     grid = study.grid
     if grid is None or (grid.cell_of(sites.lon, sites.lat) < 0).any():
         grid = Grid.around(sites.lon, sites.lat, *([grid.spacing_km] if grid else []))
-    total, worth = (grid.sum(sites.lon, sites.lat, np.where(np.isnan(loss), np.nan, x)) for x in (loss, value))
-    ratio = total / np.where(worth > 0, worth, np.nan)
-    write_geotiff(path, grid, {band: (total, "value"), f"{path.stem}_ratio": (ratio, "1")})
+    total, worth = (
+        grid.sum(sites.lon, sites.lat, buildings[c].where(buildings[loss].notna()).to_numpy(float))
+        for c in (loss, "value")
+    )
+    return Raster(grid, {loss: total, ratio: total / np.where(worth > 0, worth, np.nan)})
+
+
+def result_layers(buildings: gpd.GeoDataFrame, zones: gpd.GeoDataFrame | None) -> dict[str, gpd.GeoDataFrame]:
+    return {"buildings": buildings} | ({} if zones is None else {"zones": zones})
+
+
+def add_buildings(findings: Findings, study: Study, status: Status, columns: dict[str, Any]) -> None:
+    """The layers of a command that has no damage to total."""
+    buildings, zones = study.buildings, None
+    if study.zones is not None:
+        zoning = Zoning(buildings, study.zones, study.zone_id)
+        columns, zones = {"zone": zoning.labels()} | columns, zoning.table(status.ok, {})
+    findings.layers = (
+        result_layers(with_columns(buildings, columns | {"status": status.labels}), zones) | findings.layers
+    )
+    findings.summary |= tally(buildings, status.ok) | {"left_out": tally(buildings, ~status.ok)}
 
 
 @contextmanager
-def field_sink(study: Study, shaken: ShakenBuildings, folder: Path) -> Iterator[Callable[[slice, Array], None] | None]:
+def field_sink(study: Study, shaken: ShakenBuildings, folder: Path) -> Iterator[FieldSink | None]:
     """Where to put blocks of fields, or None if the job does not keep them."""
     if not study.job.output.fields:
         yield None
         return
     from regionrisk.io.netcdf import field_writer
 
-    attrs: dict[str, str | int] = {"seed": study.job.seed, **_provenance(study)}
+    attrs: dict[str, str | int] = {
+        "seed": study.job.seed,
+        **{key: str(value) for key, value in study.shaking.describe().items()},
+    }
     with field_writer(folder / "fields.nc", shaken, study.shaking.count(study.job.realizations), attrs) as write:
         yield write
+
+
+def write_findings(findings: Findings, formats: Sequence[str], folder: Path) -> None:
+    if findings.layers:
+        write_geopackage(folder / "results.gpkg", findings.layers)
+        style_geopackage(folder / "results.gpkg", findings.layers)
+    for kind in formats:
+        for name, layer in findings.layers.items():
+            (folder / "layers").mkdir(exist_ok=True)
+            EXPORTS[kind](layer, folder / "layers" / name)
+    for name, (grid, columns, prefix) in findings.rasters.items():
+        path = folder / "maps" / f"{name}.tif"
+        bands = {column.removeprefix(prefix): (values, described(column).unit) for column, values in columns.items()}
+        write_geotiff(path, grid, bands, title="; ".join(described(column).label for column in columns))
+        write_raster_style(path, *next(iter(columns.items())))
+    for name, table in findings.tables.items():
+        write_csv(folder / f"{name}.csv", table)

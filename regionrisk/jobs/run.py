@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,11 +11,14 @@ from typing import Any
 
 from regionrisk import __version__
 from regionrisk.errors import RegionriskWarning, choose
-from regionrisk.io.files import FilePath, noting_files
-from regionrisk.io.results import staged, write_summary
+from regionrisk.fragility.sets import FragilitySet
+from regionrisk.io.files import FilePath, noting_files, read_text
+from regionrisk.io.results import plain, staged, write_summary
+from regionrisk.jobs.outputs import write_findings
 from regionrisk.jobs.study import Study
+from regionrisk.report.findings import Findings
 
-# Each has a module with prepare(study), which reads and checks, and run(study, folder), which gives the summary.
+# Each has a module with prepare(study), which reads and checks, and run(study, folder), which gives the findings.
 COMMANDS = ("shaking", "scenario", "annual", "fit", "convert")
 
 
@@ -52,23 +54,39 @@ def _hashes(files: list[Path], folder: Path) -> dict[str, str]:
     return hashes
 
 
-def _run(command: str, job: Path, folder: Path) -> dict[str, Any]:
+def run_into(
+    command: str, job: Path, folder: Path, *, inputs: Path | None = None, fragility: FragilitySet | None = None
+) -> tuple[dict[str, Any], Findings]:
+    """Run a job into an empty folder. `inputs` is where its files are, and `fragility` stands in for its own."""
     with _noting_warnings() as noted, noting_files() as files:
-        study = Study(job)
-        results = _runner(command).run(study, folder)
+        study = Study(job, inputs)
+        if fragility:
+            study.fragility = fragility
+        findings: Findings = _runner(command).run(study, folder)
+        write_findings(findings, study.job.output.formats, folder)
     settings = {
         "version": __version__,
         "command": command,
         "seed": study.job.seed,
         "realizations": study.job.realizations,
     }
-    return write_summary(folder, settings | results | {"warnings": noted, "inputs": _hashes(files, job.parent)})
+    findings.summary = plain(
+        settings
+        | findings.summary
+        | {"warnings": noted, "inputs": _hashes(files[:1], job.parent) | _hashes(files[1:], inputs or job.parent)}
+    )
+    if study.job.output.report:
+        from regionrisk.report.page import report_html
+
+        with warnings.catch_warnings(action="ignore", category=RegionriskWarning):  # all have been given by now
+            (folder / "report.html").write_text(report_html(findings, read_text(job)), encoding="utf-8")
+    return write_summary(folder, findings.summary), findings
 
 
 def run_job(command: str, job: FilePath, out: FilePath = "results", *, overwrite: bool = False) -> dict[str, Any]:
     """Do what `regionrisk COMMAND JOB --out OUT` does, and return the contents of summary.json."""
     with staged(Path(out), overwrite) as folder:
-        return _run(command, Path(job), folder)
+        return run_into(command, Path(job), folder)[0]
 
 
 def check_job(file: FilePath) -> list[str]:
@@ -84,15 +102,3 @@ def check_job(file: FilePath) -> list[str]:
             _runner(command).prepare(study)
         _ = study.zones
     return commands
-
-
-def run_demo(name: str, out: FilePath, *, overwrite: bool = False) -> dict[str, Any]:
-    """Run a bundled example, and leave a copy of its inputs in the folder `study` beside the results."""
-    package = Path(__file__).parents[1]
-    data = package / "data" if (package / "data").is_dir() else package.parent / "data"  # installed, or a checkout
-    study = choose(name, {job.parent.name: job.parent for job in sorted(data.glob("*/job.toml"))}, "example")
-    with staged(Path(out), overwrite) as folder:
-        summary = _run("scenario", study / "job.toml", folder)
-        # Copied after the summary lists its files, so that no later run takes the user's edits for results.
-        shutil.copytree(study, folder / "study", copy_function=shutil.copyfile)
-    return summary

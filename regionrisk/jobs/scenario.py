@@ -1,30 +1,27 @@
 """`regionrisk scenario`: shaking, damage and loss of one earthquake."""
 
 from pathlib import Path
-from typing import Any
 
+from regionrisk.errors import require_columns
 from regionrisk.inventory.grid import grid_sites
-from regionrisk.io.csv import write_csv
-from regionrisk.io.vector import write_geopackage
-from regionrisk.jobs.outputs import (
-    GEOPACKAGE,
-    earthquake_outputs,
-    field_sink,
-    write_loss_map,
-    write_shaking_maps,
-)
+from regionrisk.jobs.outputs import add_shaking_maps, earthquake_findings, field_sink, loss_raster, result_layers
 from regionrisk.jobs.study import Study
+from regionrisk.report.findings import Findings
+from regionrisk.risk.observed import compare_damage, observed_states
 from regionrisk.risk.scenario import Scenario
 
 
 def prepare(study: Study) -> Scenario:
     scenario = Scenario(study.inputs, study.shaking, study.ims)
+    if by := study.job.output.compare_by:
+        observed_states(study.buildings, study.inventory.damage_states, len(study.fragility.states))
+        require_columns(study.buildings, *([] if by == "zone" and study.job.zones else [by]))
     if study.grid:
         study.shaking.at(grid_sites(study.grid, study.grid_vs30, study.shaking)[0], scenario.shaken.local.measures)
     return scenario
 
 
-def run(study: Study, folder: Path) -> dict[str, Any]:
+def run(study: Study, folder: Path) -> Findings:
     scenario = prepare(study)
     measures = scenario.shaken.local.measures
     with field_sink(study, scenario.shaken, folder) as keep:
@@ -32,13 +29,20 @@ def run(study: Study, folder: Path) -> dict[str, Any]:
             study.job.realizations, study.job.seed, study.loss.bcm_sampling, study.loss.bcm_draws, keep
         )
 
-    layers, summary = earthquake_outputs(study, measures)
-    zones = {} if result.zones is None else {"zones": result.zones}
-    write_geopackage(folder / GEOPACKAGE, {"buildings": result.buildings} | zones | layers)
-    write_shaking_maps(study, measures, folder)
+    findings = earthquake_findings(study, measures)
+    findings.summary, findings.fragility = (
+        result.summary | study.stated_ratios() | findings.summary,
+        study.inputs.fragility,
+    )
+    findings.layers = result_layers(result.buildings, result.zones) | findings.layers
+    add_shaking_maps(findings, study, study.shaking, measures)
     if "loss" in result.totals:
-        result.totals["loss"].to_csv(folder / "losses.csv", lineterminator="\n")
-        write_csv(folder / "loss_curves.csv", result.loss_curves())
-        loss, value = (result.buildings[column].to_numpy(float) for column in ("loss_mean", "value"))
-        write_loss_map(study, folder / "maps" / "loss.tif", scenario.shaken.sites, "loss_mean", loss, value)
-    return result.summary | summary
+        findings.tables |= {"losses": result.totals["loss"].reset_index(), "loss_curves": result.loss_curves()}
+        findings.rasters["loss"] = loss_raster(
+            study, result.buildings, scenario.shaken.sites, "loss_mean", "loss_ratio"
+        )
+    if by := study.job.output.compare_by:
+        findings.tables["observed_damage"] = compare_damage(
+            result.buildings, by, damage_states=study.inventory.damage_states
+        )
+    return findings

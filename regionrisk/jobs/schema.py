@@ -280,6 +280,8 @@ class FitSection(Section):
 class OutputSection(Section):
     fields: bool = False
     report: bool = True
+    formats: list[Literal["parquet", "geojson", "shapefile", "csv"]] = []
+    compare_by: str | None = None
 
 
 class Job(Section):

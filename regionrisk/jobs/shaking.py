@@ -1,17 +1,14 @@
 """`regionrisk shaking`: shaking at buildings and on a grid."""
 
 from pathlib import Path
-from typing import Any
 
 from regionrisk.intensity import Measure, parse_measures
 from regionrisk.inventory.attach import ShakenBuildings
-from regionrisk.inventory.buildings import Status, tally
+from regionrisk.inventory.buildings import Status
 from regionrisk.inventory.grid import grid_sites
-from regionrisk.inventory.zones import Zoning
-from regionrisk.io.vector import write_geopackage
-from regionrisk.jobs.outputs import GEOPACKAGE, earthquake_outputs, field_sink, write_shaking_maps
+from regionrisk.jobs.outputs import add_buildings, add_shaking_maps, earthquake_findings, field_sink
 from regionrisk.jobs.study import Study
-from regionrisk.shaking.columns import with_columns
+from regionrisk.report.findings import Findings
 from regionrisk.shaking.sampling import stream
 
 
@@ -34,23 +31,16 @@ def prepare(study: Study) -> tuple[tuple[Measure, ...], ShakenBuildings | None]:
     )
 
 
-def run(study: Study, folder: Path) -> dict[str, Any]:
+def run(study: Study, folder: Path) -> Findings:
     measures, shaken = prepare(study)
-    layers, summary = earthquake_outputs(study, measures)
+    findings = earthquake_findings(study, measures)
     if shaken:
-        buildings, ok = shaken.buildings, shaken.status.ok
-        columns: dict[str, Any] = shaken.columns() | {"status": shaken.status.labels}
-        if study.zones is not None:
-            zoning = Zoning(buildings, study.zones, study.zone_id)
-            columns["zone"], layers["zones"] = zoning.labels(), zoning.table(ok, {})
-        layers = {"buildings": with_columns(buildings, columns)} | layers
-        summary |= tally(buildings, ok) | {"left_out": tally(buildings, ~ok)}
+        add_buildings(findings, study, shaken.status, shaken.columns())
         with field_sink(study, shaken, folder) as keep:
             if keep:
                 for block in stream(
                     shaken.local.sampler(), study.shaking.count(study.job.realizations), study.job.seed
                 ):
                     keep(*block)
-    write_shaking_maps(study, measures, folder)
-    write_geopackage(folder / GEOPACKAGE, layers)
-    return summary
+    add_shaking_maps(findings, study, study.shaking, measures)
+    return findings

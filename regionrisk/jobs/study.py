@@ -45,8 +45,8 @@ T = TypeVar("T")
 class Study:
     """A job file and what it names."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.job = path, read_job(path)
+    def __init__(self, path: Path, inputs: Path | None = None) -> None:
+        self.path, self.job = path, read_job(path, inputs)
 
     def need(self, section: T | None, name: str) -> T:
         if not section:
@@ -105,6 +105,9 @@ class Study:
     @property
     def loss(self) -> LossSection:
         return self.job.loss or LossSection()
+
+    def stated_ratios(self) -> dict[str, list[float]]:
+        return {"loss_ratios": self.loss.ratios} if isinstance(self.loss.ratios, list) else {}
 
     @cached_property
     def fragility(self) -> FragilitySet:

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import regionrisk as rr
-from tests.support import FRAGILITY, add, edit, layer, points, refuses, run, warns
+from tests.support import FRAGILITY, edit, keep_fields, layer, points, refuses, run, warns
 
 GMF = "#,,comment\nevent_id,gmv_PGA,custom_site_id\n0,0.1,b\n0,0.4,a\n1,0.3,a\n1,0.2,b\n"
 MESH = "custom_site_id,lon,lat\nb,13.5,42\na,13,42\n"
@@ -45,7 +45,7 @@ def test_what_fields_lack_is_reported(read):
 
 
 def test_our_fields_can_be_run_again_in_any_order(study):
-    add(study, "[output]\nfields = true")
+    keep_fields(study)
     out, first = run("scenario", study)
     text = study.read_text()
     edit(study, text[text.index("rupture =") : text.index("[buildings]")], 'fields = "out/fields.nc"\n')

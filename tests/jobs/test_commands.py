@@ -19,6 +19,7 @@ from tests.support import (
     cli,
     edit,
     error_of,
+    keep_fields,
     layer,
     make_buildings,
     make_shaking,
@@ -32,7 +33,8 @@ GRID = "[grid]\nbounds = [13.1, 42.0, 13.7, 42.6]\nspacing_km = 2\nvs30 = 500"
 
 
 def test_scenario_writes_what_the_api_computes(study):
-    add(study, f"{GRID}\n[output]\nfields = true")
+    add(study, GRID)
+    keep_fields(study)
     out, summary = run("scenario", study)
     shaking = make_shaking(make_stations())
     result = rr.scenario_loss(make_buildings(), shaking, FRAGILITY, ratios=RATIOS, realizations=100, seed=3)
@@ -87,7 +89,7 @@ def test_skipped_buildings_keep_their_place_in_every_output(study):
     to_csv(buildings, study.parent / "buildings.csv")
     assert "buildings.csv, id 002: no vs30" in error_of("scenario", study)
     edit(study, "[buildings]", '[buildings]\nunmatched = "skip"')
-    add(study, "[output]\nfields = true")
+    keep_fields(study)
     out, summary = run("scenario", study)
     assert summary["left_out"] == {"buildings": 1, "value": buildings["value"][2]}
     assert np.flatnonzero(layer(out)["p_ds0"].isna()).tolist() == [2]
@@ -159,7 +161,8 @@ def test_a_run_that_is_cut_short_leaves_the_earlier_results(study, fault):
     out, _ = run("scenario", study)
     before = {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
     edit(study, "realizations = 100", f"realizations = {5000 if 'disk' in fault else 2_000_000}")
-    add(study, "[output]\nfields = true" if "fields" in fault else "")
+    if "fields" in fault:
+        keep_fields(study)
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (60_000, 60_000)) if "disk" in fault else None
     command = [sys.executable, "-m", "regionrisk", "scenario", study, "--out", out, "--overwrite"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=limit) as process:

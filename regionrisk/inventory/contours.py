@@ -1,0 +1,24 @@
+"""Lines of equal shaking."""
+
+from collections.abc import Mapping
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from regionrisk.arrays import Array
+from regionrisk.inventory.grid import Grid
+from regionrisk.shaking.sites import WGS84
+
+LEVELS = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)  # g
+
+
+def contours(grid: Grid, medians: Mapping[str, Array]) -> gpd.GeoDataFrame:
+    """One row for each measure's name and each level that its median crosses on the grid."""
+    from contourpy import contour_generator
+
+    rows = []
+    for im, values in medians.items() if min(grid.shape) > 1 else ():
+        tracer = contour_generator(*grid.axes, np.ma.masked_invalid(values))
+        rows += [(im, level, shapely.MultiLineString(lines)) for level in LEVELS if (lines := tracer.lines(level))]
+    return gpd.GeoDataFrame(rows, columns=["im", "level", "geometry"], crs=WGS84)
