@@ -17,6 +17,7 @@ lint: .venv/ready
 	$(BIN)/lint-imports
 
 benchmark: .venv/ready
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 .venv/ready: pyproject.toml

@@ -74,11 +74,12 @@ def _compile() -> None:
         process(sys.executable, "-m", "regionrisk", "demo", "--out", out, repeats=1)
 
 
-def job(command: str, file: Path, repeats: int = 3) -> Usage:
+def job(command: str, file: Path, repeats: int = 3, out: Path | None = None) -> Usage:
     """A whole run of regionrisk, with its compiled code cached."""
     _compile()
-    with tempfile.TemporaryDirectory() as out:
-        return process(sys.executable, "-m", "regionrisk", command, file, "--out", out, "--overwrite", repeats=repeats)
+    with tempfile.TemporaryDirectory() as scratch:
+        words = (command, file, "--out", out or scratch, "--overwrite")
+        return process(sys.executable, "-m", "regionrisk", *words, repeats=repeats)
 
 
 def against_floor(case: str, usage: Usage, floors: float, gigabytes: float) -> Row:

@@ -24,6 +24,9 @@ JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in T
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
 Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Threads. Default: one a core.")]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run the realisations on.")
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show warnings and errors only.")]
 RESULTS = Path("results")
 
@@ -42,7 +45,7 @@ def _options(
 
 
 @contextmanager
-def _session(workers: int | None, quiet: bool) -> Iterator[None]:
+def _session(quiet: bool, workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
     """Show progress and warnings on standard error, and turn failures into a message and an exit status."""
     from regionrisk.blocks import execution
     from regionrisk.errors import InputError
@@ -56,7 +59,7 @@ def _session(workers: int | None, quiet: bool) -> Iterator[None]:
         with (
             warnings.catch_warnings(),
             progress_bars(not quiet) as bars,
-            execution(workers=workers, progress=bars),
+            execution(workers=workers, scheduler=scheduler, progress=bars),
         ):
             warnings.showwarning = show
             yield
@@ -94,10 +97,11 @@ def demo(
     out: Out = RESULTS,
     overwrite: Overwrite = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
     """Copy an example study to --out and run it."""
-    with _session(workers, quiet):
+    with _session(quiet, workers, scheduler):
         from regionrisk.jobs.demo import run_demo
 
         summary = run_demo(name, out, overwrite=overwrite, data=data)
@@ -112,13 +116,14 @@ def check(
     out: Out = RESULTS,
     overwrite: Overwrite = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
     """Read and validate every input, and compute nothing.
 
     It takes the other commands' options, and writes no file.
     """
-    with _session(workers, quiet):
+    with _session(quiet, workers, scheduler):
         commands = regionrisk.check_job(job)
     if not quiet:
         print(f"{job} is ready for: {', '.join(commands)}")
@@ -131,9 +136,10 @@ def _add_job_command(command: str, summary: str) -> None:
         out: Out = RESULTS,
         overwrite: Overwrite = False,
         workers: Workers = None,
+        scheduler: Scheduler = None,
         quiet: Quiet = False,
     ) -> None:
-        with _session(workers, quiet):
+        with _session(quiet, workers, scheduler):
             results = regionrisk.run_job(command, job, out, overwrite=overwrite)
         _report(results, out, quiet)
 
@@ -152,7 +158,7 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a job.toml that is there.")] = False,
 ) -> None:
     """Write a commented job.toml to start from."""
-    with _session(None, quiet=True):
+    with _session(quiet=True):
         from regionrisk.jobs.starters import write_starter
 
         print(f"Wrote {write_starter(kind, out, overwrite)}")

@@ -1,6 +1,8 @@
+import os
+
 import pytest
 
-from regionrisk.blocks import execution, map_blocks
+from regionrisk.blocks import _threads, execution, map_blocks
 
 
 def test_blocks_come_in_order_with_progress_and_few_are_started_ahead():
@@ -15,3 +17,10 @@ def test_blocks_come_in_order_with_progress_and_few_are_started_ahead():
 def test_a_failing_block_stops_the_work():
     with pytest.raises(ZeroDivisionError):
         list(map_blocks(lambda block: 1 / block, [2, 1, 0, 3], "task"))
+
+
+def test_large_blocks_take_fewer_threads_unless_workers_are_given(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
+    assert [_threads(size) for size in (1, 5e8, 1e10)] == [16, 4, 2]
+    with execution(workers=8):
+        assert _threads(1e10) == 8

@@ -13,6 +13,7 @@ from regionrisk.arrays import Array
 from regionrisk.errors import InputError
 from regionrisk.intensity import Measure
 from regionrisk.shaking.marginal import Marginal
+from regionrisk.shaking.normals import fill_normal
 
 # Where curves that have no simple form are tabulated: 0.001 to 10 g, about 5% apart.
 LEVELS = np.geomspace(0.001, 10, 185)
@@ -170,7 +171,7 @@ class LognormalCurves(Curves):
         return np.clip(result, 0, 1)
 
     def draw_states(self, ln_im: Array, rng: np.random.Generator) -> Array:
-        quantile, ln_im = rng.standard_normal(ln_im.shape, np.float32), self._felt(ln_im)
+        quantile, ln_im = fill_normal(np.empty(ln_im.shape, np.float32), rng), self._felt(ln_im)
         states, reached = np.zeros(ln_im.shape, np.int8), np.zeros(ln_im.shape, bool)
         latest = None
         for ln_median, beta in zip(np.log(self.medians[::-1]).tolist(), self.betas[::-1].tolist(), strict=True):

@@ -38,9 +38,7 @@ def run(study: Study, folder: Path) -> Findings:
         add_buildings(findings, study, shaken.status, shaken.columns())
         with field_sink(study, shaken, folder) as keep:
             if keep:
-                for block in stream(
-                    shaken.local.sampler(), study.shaking.count(study.job.realizations), study.job.seed
-                ):
+                for block in stream(shaken.local, study.shaking.count(study.job.realizations), study.job.seed):
                     keep(*block)
     add_shaking_maps(findings, study, study.shaking, measures)
     return findings

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from regionrisk.arrays import Array
-from regionrisk.blocks import map_blocks
+from regionrisk.blocks import farm_blocks
 from regionrisk.errors import InputError
 from regionrisk.intensity import Measure
 from regionrisk.risk.portfolio import Part, Portfolio
 from regionrisk.risk.responses import Response, Rows, Totals
 from regionrisk.shaking.base import MOST_VALUES
-from regionrisk.shaking.sampling import Block, Sampler, in_g, plan_blocks
+from regionrisk.shaking.sampling import Block, Sampler, block_bytes, in_g, plan_blocks
 
 FieldSink = Callable[[slice, Array], None]
 Variant = Mapping[str, Response]  # another response for each class
@@ -105,7 +105,8 @@ def realise(
     )
     by_group = Totals(np.empty(shape[::2]), np.empty(shape, np.float32))
     counts, others = np.empty(shape[1:]), np.empty((len(variants), realizations))
-    for (part, losses, fields), (rows, _) in zip(map_blocks(work, blocks, "Sampling damage"), blocks, strict=True):
+    done = farm_blocks(work, blocks, "Sampling damage", block_bytes(len(site), len(measures), sampler.width))
+    for (part, losses, fields), (rows, _) in zip(done, blocks, strict=True):
         by_group.loss[:, rows], by_group.counts[..., rows] = part
         counts[:, rows], others[:, rows] = part.counts.sum(axis=0), np.reshape(losses, others[:, rows].shape)
         if keep_fields and fields is not None:

@@ -80,7 +80,7 @@ class Shaking(ABC):
 
         local, realizations = self.at(sites, ims), self.count(realizations)
         check_size(realizations, len(local.sites), len(local.measures))
-        blocks = stream(local.sampler(), realizations, seed)
+        blocks = stream(local, realizations, seed)
         values = np.empty((realizations, len(local.sites), len(local.measures)), np.float32)
         for rows, block in blocks:
             values[rows] = block

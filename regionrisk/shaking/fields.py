@@ -9,6 +9,7 @@ from numba import njit
 from regionrisk.arrays import Array
 from regionrisk.shaking.correlation import Covariance, Term, root
 from regionrisk.shaking.matheron import StationErrors
+from regionrisk.shaking.normals import fill_normal
 from regionrisk.shaking.sites import Sites
 from regionrisk.shaking.sphere import distinct
 from regionrisk.shaking.vecchia import Factor, coarse_to_fine
@@ -79,7 +80,7 @@ class WithinEvent:
         for term, (mixing, kernels) in enumerate(zip(self._mixing, self._kernels, strict=True)):
             if given:
                 components[:given] = self._basis @ at_stations[term]
-            rng.standard_normal(out=components[given:], dtype=np.float32)
+            fill_normal(components[given:], rng)
             self._factor.sweep(components, mixing, kernels)
             yield components
 

@@ -1,14 +1,18 @@
 """Fields in blocks of realisations, each block seeded on its own."""
 
 from collections.abc import Iterator
+from functools import partial
 from numbers import Integral
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from regionrisk.arrays import Array
-from regionrisk.blocks import map_blocks, spans
+from regionrisk.blocks import farm_blocks, spans
 from regionrisk.errors import InputError
+
+if TYPE_CHECKING:
+    from regionrisk.shaking.base import LocalShaking
 
 MOST_REALIZATIONS = 10_000_000
 
@@ -55,10 +59,19 @@ def in_g(ln_im: Array) -> Array:
     return np.exp(ln_im.transpose(2, 0, 1), order="C")
 
 
-def stream(sampler: Sampler, realizations: int, seed: int) -> Iterator[tuple[slice, Array]]:
+def block_bytes(sites: int, measures: int, width: int) -> int:
+    """About the most that a block holds: its fields, their components, and a copy."""
+    return 3 * 4 * max(sites * measures * width, 1)
+
+
+def _fields(sampler: Sampler, block: Block) -> tuple[slice, Array]:
+    return block.realizations, in_g(sampler.draw(block.generator(), block.realizations.start)[..., : block.size])
+
+
+def stream(local: "LocalShaking", realizations: int, seed: int) -> Iterator[tuple[slice, Array]]:
     """Yield each block's realisations and its intensities, as `in_g` gives them."""
-
-    def draw(block: Block) -> tuple[slice, Array]:
-        return block.realizations, in_g(sampler.draw(block.generator(), block.realizations.start)[..., : block.size])
-
-    return map_blocks(draw, plan_blocks(realizations, sampler.width, seed), "Drawing fields")
+    sampler = local.sampler()
+    size = block_bytes(len(local.sites), len(local.measures), sampler.width)
+    return farm_blocks(
+        partial(_fields, sampler), plan_blocks(realizations, sampler.width, seed), "Drawing fields", size
+    )
