@@ -17,7 +17,6 @@ from regionrisk.inventory.grid import Grid, shaking_on
 from regionrisk.inventory.zones import Zoning
 from regionrisk.io.csv import write_csv
 from regionrisk.io.exports import EXPORTS
-from regionrisk.io.geotiff import write_geotiff
 from regionrisk.io.styles import style_geopackage, write_raster_style
 from regionrisk.io.vector import write_geopackage
 from regionrisk.jobs.study import Study
@@ -122,6 +121,8 @@ def write_findings(findings: Findings, formats: Sequence[str], folder: Path) -> 
             (folder / "layers").mkdir(exist_ok=True)
             EXPORTS[kind](layer, folder / "layers" / name)
     for name, (grid, columns, prefix) in findings.rasters.items():
+        from regionrisk.io.geotiff import write_geotiff
+
         path = folder / "maps" / f"{name}.tif"
         bands = {column.removeprefix(prefix): (values, described(column).unit) for column, values in columns.items()}
         write_geotiff(path, grid, bands, title="; ".join(described(column).label for column in columns))
