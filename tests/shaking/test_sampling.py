@@ -31,7 +31,7 @@ def compare_with_dense(sites, stations, ims, draws, model="BindiEtAl2011", **opt
     mean, exact = dense(sites, stations, ims, model, options.get("correlation", "LothBaker2013"), joint)
     shown = np.arange(min(len(sites), 400))
     kept, averages = [], []
-    for _, block in stream(make_shaking(stations, model, **options).at(sites, ims).sampler(), draws, seed=1):
+    for _, block in stream(make_shaking(stations, model, **options).at(sites, ims), draws, seed=1):
         ln_im = np.log(block).transpose(0, 2, 1)
         kept.append(ln_im[..., shown].reshape(len(block), -1))
         averages.append(ln_im.mean(axis=2))
