@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measure import SHARED, floor
 
-NAMES = ("scenario", "openquake", "fitting", "annual", "coverage")
+NAMES = ("scenario", "openquake", "fitting", "annual", "coverage", "joint")
 
 
 def hardware() -> str:

@@ -11,6 +11,7 @@ from .fragility.curves import TabulatedCurves as TabulatedCurves
 from .fragility.fitting.cloud import fit_cloud as fit_cloud
 from .fragility.fitting.empirical import compare_measures as compare_measures
 from .fragility.fitting.empirical import fit_empirical as fit_empirical
+from .fragility.fitting.joint import fit_joint as fit_joint
 from .fragility.fitting.records import record_intensity as record_intensity
 from .fragility.fitting.result import Fit as Fit
 from .fragility.fitting.statistics import failure_rates as failure_rates

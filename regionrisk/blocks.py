@@ -90,9 +90,13 @@ def farm_blocks(work: Callable[[T], R], blocks: Sequence[T], task: str, bytes_ea
 
 
 def _in_order(submit: Callable[[T], Any], blocks: Sequence[T], task: str, in_hand: Callable[[], int]) -> Iterator[Any]:
-    pending, progress = deque[Any](), _settings.get(_Settings()).progress
+    pending = deque[Any]()
     for done in range(len(blocks)):
         pending.extend(map(submit, blocks[done + len(pending) : done + in_hand()]))
         yield pending.popleft().result()
-        if progress and len(blocks) > 1:
-            progress(task, done + 1, len(blocks))
+        tell_progress(task, done + 1, len(blocks))
+
+
+def tell_progress(task: str, done: int, total: int) -> None:
+    if (progress := _settings.get(_Settings()).progress) and total > 1:
+        progress(task, done, total)

@@ -34,6 +34,10 @@ class ShakenBuildings:
     def columns(self) -> dict[str, Array]:
         return {name: spread(values, self.shaken) for name, values in self.local.columns().items()}
 
+    def updated_columns(self, updated: LocalShaking) -> dict[str, Array]:
+        """`<im>_updated_median` and `<im>_updated_sigma_ln`, from other shaking at the same sites."""
+        return {name: spread(values, self.shaken) for name, values in updated.columns("_updated").items()}
+
 
 def attach_shaking(
     buildings: gpd.GeoDataFrame, shaking: Shaking, ims: Measures, *, unmatched: Unmatched = "error"

@@ -1,16 +1,19 @@
 """`regionrisk fit`: fragility from a survey or from structural analyses."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
-from regionrisk.errors import InputError, blame
+from regionrisk.errors import InputError, RegionriskWarning, blame, warn
 from regionrisk.fragility.curves import TabulatedCurves
 from regionrisk.fragility.fitting.cloud import fit_cloud
 from regionrisk.fragility.fitting.empirical import compare_measures, fit_empirical
+from regionrisk.fragility.fitting.joint import fit_joint
 from regionrisk.fragility.fitting.result import Fit
 from regionrisk.fragility.fitting.statistics import failure_rates, resample_statistics
 from regionrisk.fragility.fitting.stripes import ESTIMATORS, fit_stripes
@@ -19,18 +22,20 @@ from regionrisk.intensity import parse_measures
 from regionrisk.inventory.attach import ShakenBuildings
 from regionrisk.io.analyses import read_analyses, read_spectra
 from regionrisk.io.nrml_fragility import write_nrml_fragility
-from regionrisk.jobs.outputs import add_buildings, earthquake_findings
+from regionrisk.jobs.outputs import add_buildings, add_shaking_maps, earthquake_findings
 from regionrisk.jobs.study import Study
 from regionrisk.report.findings import Findings
+from regionrisk.shaking.columns import with_columns
+from regionrisk.shaking.propagation import gaussian_at
 
 
 def _keywords(study: Study, function: Callable[..., Fit], *own: str) -> dict[str, Any]:
     """The keys of [fit] as a function's keywords. One that the method would ignore is an error."""
     keys = study.need(study.job.fit, "[fit]")
-    given = {key: getattr(keys, key) for key in keys.model_fields_set - set(own)}
-    if unused := sorted(set(given) - set(inspect.signature(function).parameters)):
+    given = {key: getattr(keys, key) for key in keys.model_fields_set - {"method", *own}}
+    if unused := sorted(set(given) - (taken := set(inspect.signature(function).parameters))):
         raise InputError(f"{study.path}: fit.{unused[0]} has no meaning for the method {keys.method!r}. Remove it.")
-    return given | {"method": keys.method, "seed": study.job.seed}
+    return given | {"seed": study.job.seed} | ({"method": keys.method} if "method" in taken else {})
 
 
 class _SurveyJob:
@@ -40,7 +45,7 @@ class _SurveyJob:
             "damage_states": study.inventory.damage_states,
             "unmatched": study.inventory.unmatched,
         }
-        self._keywords = _keywords(study, fit_empirical, "candidates") | self._options
+        self._keywords = self._method_keywords() | self._options
         with blame(study.inventory.file):
             self._survey = Survey(study.buildings, self._keys.im, **self._options)
         self._measures = parse_measures([*self._survey.measures.values(), *self._keys.candidates, *study.ims])
@@ -50,17 +55,59 @@ class _SurveyJob:
         else:
             self._survey.attached()
 
+    def _method_keywords(self) -> dict[str, Any]:
+        return _keywords(self._study, fit_empirical, "candidates")
+
+    def _fits(self, survey: gpd.GeoDataFrame) -> list[Fit]:
+        return [fit_empirical(survey, **self._keywords)]
+
     def run(self) -> Findings:
         study, status = self._study, self._survey.status
         findings = earthquake_findings(study, self._measures) if self._shaken else Findings()
         add_buildings(findings, study, status, self._shaken.columns() if self._shaken else {})
         survey = findings.layers["buildings"][status.ok]
         with blame(study.inventory.file):
-            findings.fits = [fit_empirical(survey, **self._keywords)]
+            findings.fits = self._fits(survey)
         if self._keys.candidates:
             findings.tables["measures"] = compare_measures(
-                survey, self._keys.candidates, method=self._keys.method, **self._options
+                survey, self._keys.candidates, method=self._keywords.get("method", "ordinal"), **self._options
             )
+        return findings
+
+
+class _JointJob(_SurveyJob):
+    """The fit with the shaking taken as known runs too, to stand beside the joint one."""
+
+    def __init__(self, study: Study) -> None:
+        study.need(study.job.earthquakes, "[[earthquakes]], for the joint method")
+        super().__init__(study)
+        assert self._shaken
+        self._updated = parse_measures([*self._survey.measures.values(), *study.ims])
+        with blame(study.path):
+            gaussian_at(study.shaking, self._shaken.local.sites, self._updated)
+
+    def _method_keywords(self) -> dict[str, Any]:
+        return _keywords(self._study, fit_joint, "candidates")
+
+    def _fits(self, survey: gpd.GeoDataFrame) -> list[Fit]:
+        fits = [fit_joint(survey, self._study.shaking, ims=self._updated, **self._keywords)]
+        try:
+            with warnings.catch_warnings(action="ignore", category=RegionriskWarning):  # its table has each status
+                return [*fits, fit_empirical(survey, self._keys.im, **self._options)]
+        except InputError as error:
+            warn(f"there is no fit with fixed shaking to set beside the joint one: {error}")
+            return fits
+
+    def run(self) -> Findings:
+        findings = super().run()
+        shaking, layers = findings.fits[0].shaking, findings.layers
+        assert shaking and self._shaken
+        columns = self._shaken.updated_columns(shaking.at(self._shaken.local.sites, self._updated))
+        layers["buildings"] = with_columns(layers["buildings"], columns)
+        for field, stage in ((self._study.shaking, ""), (shaking, "_updated")):
+            add_shaking_maps(findings, self._study, field, self._updated, stage)
+        for fixed in findings.fits[1:]:
+            findings.tables["fragility_fixed_shaking"] = fixed.table
         return findings
 
 
@@ -85,6 +132,8 @@ class _AnalysesJob:
 
 def _job(study: Study) -> _SurveyJob | _AnalysesJob:
     method = study.need(study.job.fit, "[fit]").method
+    if method == "joint":
+        return _JointJob(study)
     return _AnalysesJob(study) if method in ESTIMATORS or "cloud" in method else _SurveyJob(study)
 
 

@@ -2,18 +2,26 @@
 
 from pathlib import Path
 
-from regionrisk.errors import require_columns
+from regionrisk.errors import InputError, blame, require_columns
 from regionrisk.inventory.grid import grid_sites
 from regionrisk.jobs.outputs import add_shaking_maps, earthquake_findings, field_sink, loss_raster, result_layers
 from regionrisk.jobs.study import Study
 from regionrisk.report.findings import Findings
 from regionrisk.risk.observed import compare_damage, observed_states
-from regionrisk.risk.scenario import Scenario
+from regionrisk.risk.scenario import Scenario, with_inspections
 
 
 def prepare(study: Study) -> Scenario:
-    scenario = Scenario(study.inputs, study.shaking, study.ims)
+    inputs, keys = study.inputs, study.inventory
+    if keys.update:
+        with blame(keys.file):
+            inputs = with_inspections(inputs, keys.damage_states)
+    scenario = Scenario(inputs, study.shaking, study.ims)
     if by := study.job.output.compare_by:
+        if keys.update:
+            raise InputError(
+                f"{study.path}: with update, inspected buildings keep their state, so there is no prediction to compare. Remove compare_by."
+            )
         observed_states(study.buildings, study.inventory.damage_states, len(study.fragility.states))
         require_columns(study.buildings, *([] if by == "zone" and study.job.zones else [by]))
     if study.grid:
@@ -36,6 +44,8 @@ def run(study: Study, folder: Path) -> Findings:
     )
     findings.layers = result_layers(result.buildings, result.zones) | findings.layers
     add_shaking_maps(findings, study, study.shaking, measures)
+    if study.inventory.update:
+        add_shaking_maps(findings, study, result.shaking, measures, "_updated")
     if "loss" in result.totals:
         findings.tables |= {"losses": result.totals["loss"].reset_index(), "loss_curves": result.loss_curves()}
         findings.rasters["loss"] = loss_raster(

@@ -160,6 +160,7 @@ class BuildingsSection(TableFile):
     vs30: Vs30 | None = None
     unmatched: Literal["error", "skip"] = "error"
     damage_states: DamageStates | None = None
+    update: bool = False
     taxonomy_map: Annotated[Any, BeforeValidator(_file_or_names)] = None
 
 
@@ -257,7 +258,7 @@ class FitSection(Section):
     """Beside `method`, `analyses` and `candidates`, these are the keywords of the `fit_*` functions."""
 
     method: Literal[
-        "ordinal", "bernoulli", "likelihood", "probability-plot", "least-squares", "cloud", "modified-cloud"
+        "ordinal", "bernoulli", "joint", "likelihood", "probability-plot", "least-squares", "cloud", "modified-cloud"
     ] = "ordinal"
     im: Annotated[Any, forms(text=str, table=dict[str, str])]
     candidates: list[MeasureName] = []

@@ -17,7 +17,7 @@ from regionrisk.intensity import Measure
 from regionrisk.inventory.buildings import Status, Unmatched, amounts_of, classes_of, counts_of, tally, tally_in_words
 from regionrisk.inventory.taxonomy import TaxonomyMap, checked_map
 from regionrisk.inventory.zones import Zoning
-from regionrisk.risk.responses import ByStates, ByVulnerability, Response
+from regionrisk.risk.responses import ByStates, ByVulnerability, KnownState, Response
 from regionrisk.shaking.columns import with_columns
 
 Ratios = Sequence[float] | Mapping[str, Sequence[float]]
@@ -28,6 +28,7 @@ class Part(NamedTuple):
     """Some rows that respond as the class `name` does, with the chance `high - low`.
 
     The chances of a row's classes lie end to end from 0 to 1. A part's rows all have one unit, or all have more.
+    If they are `inspected`, they all have one known state.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Part(NamedTuple):
     response: Response
     low: float = 0.0
     high: float = 1.0
+    inspected: bool = False
 
     @property
     def weight(self) -> float:
@@ -53,6 +55,7 @@ class Inputs:
     zones: gpd.GeoDataFrame | None = None
     zone_id: str | None = None
     unmatched: Unmatched = "error"
+    observed: Array | None = None  # each row's damage state, or -1 if it is to be forecast
 
 
 class Portfolio:
@@ -70,6 +73,7 @@ class Portfolio:
         self.has_loss = inputs.ratios is not None or bool(vulnerability)
         self.states = range(len(fragility.states) + 1 if fragility else 0)
         self.count = counts_of(buildings)
+        self.observed = np.full(len(buildings), -1, np.int8) if inputs.observed is None else inputs.observed
         self.value = amounts_of(buildings, "value") if self.has_loss else np.zeros(len(buildings))
         self.units = np.maximum(np.round(self.count), 1).astype(np.int64)
 
@@ -120,13 +124,15 @@ class Portfolio:
     def parts(self) -> Iterator[Part]:
         """Every row that has not been left out, under each of its responses."""
         rows = np.flatnonzero(self.status.ok)
-        for (code, _), members in pd.Series(rows).groupby([self._codes[rows], self.units[rows] > 1]).indices.items():
+        keys = [self._codes[rows], self.observed[rows], self.units[rows] > 1]
+        for (code, state, _), members in pd.Series(rows).groupby(keys).indices.items():
             edges = np.append(0, np.cumsum(list(self._shares[code].values())))
             for name, low, high in zip(self._shares[code], edges, edges[1:], strict=False):
                 for response in self._responses[name]:
-                    yield from (
-                        Part(name, rows[members[span]], response, low, high) for span in spans(len(members), _PART_ROWS)
-                    )
+                    if state >= 0 and isinstance(response, ByStates):
+                        response = ByStates(KnownState(response.im, state, len(response.curves)), response.ratios)
+                    for span in spans(len(members), _PART_ROWS):
+                        yield Part(name, rows[members[span]], response, low, high, state >= 0)
 
     def blank(self, *shape: int) -> Array:
         """Zeros to add each row's results to, and NaN for the rows that are left out."""

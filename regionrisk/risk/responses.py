@@ -34,6 +34,28 @@ class Rows(NamedTuple):
     taken: Array
 
 
+class KnownState(Curves):
+    """One state out of `states` above none, whatever the shaking: that of a building that has been inspected."""
+
+    def __init__(self, im: Measure, state: int, states: int) -> None:
+        self.im, self._state, self._reached = im, state, 1.0 * (np.arange(states) < state)
+
+    def __len__(self) -> int:
+        return len(self._reached)
+
+    def at(self, ln_im: Array) -> Array:
+        return np.broadcast_to(self._reached, (*np.shape(ln_im), len(self)))
+
+    def expected(self, shaking: Marginal) -> Array:
+        return self.at(shaking.mean[0])
+
+    def crossing(self, shaking: Marginal) -> float:
+        return 0.0
+
+    def draw_states(self, ln_im: Array, rng: np.random.Generator) -> Array:
+        return np.full(ln_im.shape, self._state, np.int8)
+
+
 @dataclass(frozen=True, eq=False)
 class ByStates:
     """Damage states from curves, each with a loss ratio, undamaged first."""

@@ -72,7 +72,12 @@ class RivalSpread:
     def _spread(self, part: Part, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         (shaking, place), steps = self._exposure(part), np.diff(self._ratios[part.name])
         worth, ranks = part.weight * self._worth[part.rows], self._ranks[part.name]
-        by_rank = (shaking.on_levels(self._curves(part.name).knots) @ (self._tables[part.name] @ steps).T)[place]
+        if part.inspected:  # the same under every model
+            known = self._ratios[part.name][self._portfolio.observed[part.rows]]
+            by_rank, rivals = np.repeat(known[:, None], RANKS, axis=1), [known] * len(self._model.rivals)
+        else:
+            by_rank = (shaking.on_levels(self._curves(part.name).knots) @ (self._tables[part.name] @ steps).T)[place]
+            rivals = [(rival[part.name].expected(shaking) @ steps)[place] for rival in self._model.rivals]
         if not self._shared:  # the buildings of one row average out
             mean = by_rank.mean(axis=1, keepdims=True)
             by_rank = mean + (by_rank - mean) / np.sqrt(self._portfolio.units[part.rows])[:, None]
@@ -80,7 +85,6 @@ class RivalSpread:
         groups, group = np.unique(self._portfolio.group[part.rows], return_inverse=True)
         by_group = np.zeros((len(groups), ranks.shape[-1]))
         _add_draws(by_rank, np.atleast_2d(ranks), worth, group, by_group)
-        rivals = [(rival[part.name].expected(shaking) @ steps)[place] for rival in self._model.rivals]
         return worth * np.array([*(at_quantile(by_rank.T, q) for q in QUANTILES.values()), *rivals]), groups, by_group
 
     def _labels(self) -> list[str]:

@@ -1,7 +1,8 @@
 """Damage and loss in one earthquake or sequence."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
@@ -9,20 +10,23 @@ import numpy as np
 import pandas as pd
 
 from regionrisk.arrays import Array
-from regionrisk.errors import blame
+from regionrisk.errors import InputError, blame
 from regionrisk.fragility.curves import state_probabilities
 from regionrisk.fragility.sets import FragilitySet
 from regionrisk.fragility.vulnerability import Vulnerabilities
 from regionrisk.intensity import Measure
 from regionrisk.inventory.attach import ShakenBuildings
 from regionrisk.inventory.buildings import Unmatched
+from regionrisk.inventory.grades import DamageStates
 from regionrisk.inventory.taxonomy import TaxonomyMap
 from regionrisk.risk.expected import QUANTILES, integrate
+from regionrisk.risk.inspection import Inspections
+from regionrisk.risk.observed import observed_states
 from regionrisk.risk.portfolio import Inputs, Part, Portfolio, Ratios
 from regionrisk.risk.responses import Totals
 from regionrisk.risk.rivals import Sampling, rival_spread
 from regionrisk.risk.totals import FieldSink, realise
-from regionrisk.shaking.base import Shaking
+from regionrisk.shaking.base import LocalShaking, Shaking
 from regionrisk.shaking.marginal import Marginal
 
 
@@ -32,13 +36,14 @@ class ScenarioResult:
 
     `totals` has a row for each realisation, with the portfolio's `n_ds0` ... and `loss`. With rival models, it also
     has the loss under each, and under the combined model at levels of confidence. `summary` holds the headline
-    figures as plain values.
+    figures as plain values. `shaking` is what the results rest on: the shaking given, or its update.
     """
 
     buildings: gpd.GeoDataFrame
     zones: gpd.GeoDataFrame | None
     totals: pd.DataFrame
     summary: dict[str, Any]
+    shaking: Shaking
 
     def loss_curves(self) -> pd.DataFrame:
         """The loss that is exceeded with each `probability`, for every loss column of `totals`."""
@@ -61,15 +66,30 @@ def scenario_loss(
     seed: int = 0,
     bcm_sampling: Sampling = "shared",
     bcm_draws: int = 1000,
+    update: bool = False,
+    damage_states: DamageStates | None = None,
     unmatched: Unmatched = "error",
 ) -> ScenarioResult:
     """Damage and loss: exact for each building, and sampled for the range of totals.
 
     Loss comes from `ratios`, one for each damage state above none, for all classes or by taxonomy; or from
     `vulnerability` functions. With neither, there is damage only.
+
+    With `update`, the rows that have a `damage` keep that state, and the others are forecast from the shaking that
+    those imply. `damage_states` lists the labels of that column from undamaged up.
     """
     inputs = Inputs(buildings, fragility, ratios, vulnerability, taxonomy_map, zones, zone_id, unmatched)
-    return Scenario(inputs, shaking).run(realizations, seed, bcm_sampling, bcm_draws)
+    return Scenario(with_inspections(inputs, damage_states) if update else inputs, shaking).run(
+        realizations, seed, bcm_sampling, bcm_draws
+    )
+
+
+def with_inspections(inputs: Inputs, damage_states: DamageStates | None) -> Inputs:
+    if inputs.vulnerability or not inputs.fragility:
+        raise InputError(
+            "an update needs fragility, and a loss that follows the damage. Use ratios, not vulnerability."
+        )
+    return replace(inputs, observed=observed_states(inputs.buildings, damage_states, len(inputs.fragility.states)))
 
 
 class Scenario:
@@ -83,17 +103,27 @@ class Scenario:
                 shaking.check_measures([im])
         self.shaken = ShakenBuildings(inputs.buildings, shaking, [*needed, *ims], self.portfolio.status)
         self._site = np.cumsum(self.shaken.shaken) - 1
+        self._inspections = None if inputs.observed is None else Inspections(self.portfolio, self.shaken, shaking)
+
+    @cached_property
+    def _felt(self) -> tuple[Shaking, LocalShaking]:
+        local = self.shaken.local
+        if self._inspections is None:
+            return self._shaking, local
+        return (updated := self._inspections.update()), updated.at(local.sites, local.measures)
 
     def _exposure(self, part: Part) -> tuple[Marginal, slice]:
-        local = self.shaken.local
+        _, local = self._felt
         return local.marginal(self._site[part.rows], local.measures.index(part.response.im)), slice(None)
 
     def run(
         self, realizations: int, seed: int, bcm_sampling: Sampling, bcm_draws: int, keep_fields: FieldSink | None = None
     ) -> ScenarioResult:
         """`keep_fields` is given each block of the fields that the totals come from."""
-        portfolio, local = self.portfolio, self.shaken.local
-        columns = self.shaken.columns() | self._exact()
+        portfolio, (shaking, local) = self.portfolio, self._felt
+        columns = (
+            self.shaken.columns() | (self.shaken.updated_columns(local) if self._inspections else {}) | self._exact()
+        )
         rivals = rival_spread(portfolio, self._exposure, "loss_mean", bcm_sampling, bcm_draws, seed)
         variants, count = rivals.variants() if rivals else {}, self._shaking.count(realizations)
         sampled = realise(portfolio, local.sampler(), local.measures, self._site, variants, count, seed, keep_fields)
@@ -108,7 +138,11 @@ class Scenario:
             columns, zoned, bcm = columns | rivals.columns(), zoned | rivals.zone_columns(), rivals.summary()
             damaged = summary["buildings"] - summary["damage_counts"][0]
             summary["bcm"] = {bcm["of"]: damaged if bcm["of"] == "damaged" else summary["loss"]["mean"]} | bcm
-        return ScenarioResult(*portfolio.layers(columns, zoned), totals, summary)
+        if self._inspections:
+            columns["inspected"] = portfolio.count * self._inspections.rows
+            zoned |= self._inspections.zone_columns(sampled.by_group.counts)
+            summary["inspected"] = float(columns["inspected"].sum())
+        return ScenarioResult(*portfolio.layers(columns, zoned), totals, summary, shaking)
 
     def _exact(self) -> dict[str, Array]:
         portfolio = self.portfolio

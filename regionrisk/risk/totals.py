@@ -69,7 +69,8 @@ class _Realiser:
             if part.weight < 1:  # the parts of the same rows draw the same numbers, so each row takes one class
                 uniform = np.random.default_rng([which, part.rows[0]]).random((len(site), width), np.float32)
                 rows = rows._replace(taken=(part.low <= uniform) & (uniform < part.high))
-            responses.get(part.name, part.response).add(fields[site, measure], rows, rng, totals)
+            response = part.response if part.inspected else responses.get(part.name, part.response)
+            response.add(fields[site, measure], rows, rng, totals)
         return totals
 
     def __call__(self, block: Block) -> tuple[Totals, list[Array], Array | None]:

@@ -11,7 +11,10 @@ import numpy as np
 from regionrisk.arrays import Array
 from regionrisk.errors import InputError
 from regionrisk.intensity import Measure, Measures, parse_measures
+from regionrisk.shaking.correlation import Correlation
+from regionrisk.shaking.fields import FieldSampler
 from regionrisk.shaking.kriging import Estimate
+from regionrisk.shaking.loadings import Loadings
 from regionrisk.shaking.marginal import Marginal
 from regionrisk.shaking.sampling import Sampler, stream
 from regionrisk.shaking.sites import Sites
@@ -112,10 +115,25 @@ class LocalShaking(ABC):
         """The distribution of one measure at each of some sites."""
         return Marginal.normal(self.estimate.mean[rows, measure], self.estimate.sigma[rows, measure])
 
-    def columns(self) -> dict[str, Array]:
-        """`<im>_median` in g and `<im>_sigma_ln`, for each measure."""
+    def columns(self, stage: str = "") -> dict[str, Array]:
+        """`<im>_median` in g and `<im>_sigma_ln`, for each measure, with any `stage` after `<im>`."""
         mean, sigma = self.estimate
         columns: dict[str, Array] = {}
         for m, im in enumerate(self.measures):
-            columns |= {f"{im.column}_median": np.exp(mean[:, m]), f"{im.column}_sigma_ln": sigma[:, m]}
+            columns |= {f"{im.column}{stage}_median": np.exp(mean[:, m]), f"{im.column}{stage}_sigma_ln": sigma[:, m]}
         return columns
+
+
+class LocalGaussian(LocalShaking):
+    """Shaking whose logarithm is one Gaussian field."""
+
+    def __init__(self, sites: Sites, measures: tuple[Measure, ...], correlation: Correlation) -> None:
+        super().__init__(sites, measures)
+        self.correlation = correlation
+
+    @abstractmethod
+    def loadings(self, sites: Sites) -> Loadings:
+        """Of the same measures, at these sites or at any others."""
+
+    def sampler(self) -> Sampler:
+        return FieldSampler(self.sites, self.estimate.mean, self.loadings(self.sites))

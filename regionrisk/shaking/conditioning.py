@@ -12,11 +12,10 @@ import pandas as pd
 
 from regionrisk.errors import InputError, choose, name_rows, warn
 from regionrisk.intensity import Measure, Measures, parse_measures, period_weights
-from regionrisk.shaking.base import LocalShaking, Shaking
+from regionrisk.shaking.base import LocalGaussian, LocalShaking, Shaking
 from regionrisk.shaking.correlation import Correlation, get_correlation
-from regionrisk.shaking.fields import FieldSampler
 from regionrisk.shaking.kriging import Estimate, Kriging
-from regionrisk.shaking.matheron import StationErrors
+from regionrisk.shaking.loadings import Loadings
 from regionrisk.shaking.mixture import Mixture
 from regionrisk.shaking.models import Models, weighted_models
 from regionrisk.shaking.prior import Prior
@@ -149,19 +148,17 @@ class ConditionedShaking(Shaking):
         return self._latest
 
 
-class _LocalConditioned(LocalShaking):
+class _LocalConditioned(LocalGaussian):
     def __init__(self, sites: Sites, kriging: Kriging) -> None:
-        super().__init__(sites, kriging.measures)
+        super().__init__(sites, kriging.measures, kriging.prior.correlation)
         self._kriging = kriging
 
     @cached_property
     def estimate(self) -> Estimate:
         return self._kriging.estimate(self.sites)
 
-    def sampler(self) -> FieldSampler:
+    def loadings(self, sites: Sites) -> Loadings:
         kriging = self._kriging
-        _, tau, phi = kriging.prior.predict(self.sites, kriging.needed)
-        stations = StationErrors(kriging) if len(kriging.recordings) else None
-        return FieldSampler(
-            self.sites, self.estimate.mean, kriging.true, kriging.loadings(tau), kriging.loadings(phi), stations
-        )
+        _, tau, phi = kriging.prior.predict(sites, kriging.needed)
+        recorded = kriging if len(kriging.recordings) else None
+        return Loadings(kriging.true, kriging.loadings(tau), kriging.loadings(phi), recorded)

@@ -7,7 +7,8 @@ import numpy as np
 from numba import njit
 
 from regionrisk.arrays import Array
-from regionrisk.shaking.correlation import Covariance, Term, root
+from regionrisk.shaking.correlation import Term, root
+from regionrisk.shaking.loadings import Loadings
 from regionrisk.shaking.matheron import StationErrors
 from regionrisk.shaking.normals import fill_normal
 from regionrisk.shaking.sites import Sites
@@ -86,20 +87,15 @@ class WithinEvent:
 
 
 class FieldSampler:
-    """Draws of mean + tau . H + phi . W. With `stations`, H and W are what is left after kriging."""
+    """Draws of mean + tau . H + phi . W. The last `smooth` sites take W without its nugget."""
 
-    def __init__(
-        self,
-        sites: Sites,
-        mean: Array,
-        covariance: Covariance,
-        tau: Iterable[Array],
-        phi: Iterable[Array],
-        stations: StationErrors | None = None,
-    ) -> None:
+    def __init__(self, sites: Sites, mean: Array, loadings: Loadings, smooth: int = 0) -> None:
+        covariance, tau, phi, kriging = loadings
         self._mean, self._tau, self._phi = mean.astype(np.float32), Projection.of(tau), Projection.of(phi)
-        self._between, self._stations = root(covariance.between), stations
-        self._within = WithinEvent(sites, covariance.within, self._phi.basis, stations.vectors if stations else None)
+        self._between, self._stations = root(covariance.between), StationErrors(kriging) if kriging else None
+        stations = self._stations.vectors if self._stations else None
+        self._within = WithinEvent(sites, covariance.within, self._phi.basis, stations)
+        self._taking = [len(sites) - (0 if term.ranges.any() else smooth) for term in covariance.within]
         self.width = self._within.width
 
     def draw(self, rng: np.random.Generator, first: int) -> Array:
@@ -107,8 +103,8 @@ class FieldSampler:
         between, at_stations = self._stations.draw(rng, between) if self._stations else (between, [])
         fields, point = np.repeat(self._mean[..., None], self.width, axis=2), self._within.point
         self._tau.add((self._tau.basis @ between).astype(np.float32)[None], np.zeros_like(point), fields)
-        for components in self._within.draw(rng, at_stations):
-            self._phi.add(components, point, fields)
+        for components, sites in zip(self._within.draw(rng, at_stations), self._taking, strict=True):
+            self._phi.add(components, point[:sites], fields)
         return fields
 
 

@@ -59,7 +59,7 @@ class Kriging:
         self.precision: Array = (
             earlier.precision
             if earlier and self._shares_matrix(earlier)
-            else _inverse(self._among_recordings(self.assumed))
+            else inverse(self._among_recordings(self.assumed))
         )
 
     def _shares_matrix(self, other: "Kriging") -> bool:
@@ -136,6 +136,17 @@ class Kriging:
             variance[:, m] = total - _row_dot(weights, cross)
         return Estimate(mean, np.sqrt(np.maximum(variance, 0)))
 
+    def explained(self, vectors: Array, tau: Array, phi: Array, nugget: bool) -> tuple[Array, Array]:
+        """Rows such that first[a] . second[b] is what the recordings take off the covariance of a and b."""
+        terms = zip(self._kernels(vectors), self.true.within, strict=True)
+        kernels = [decay * (nugget or term.ranges.any()) for decay, term in terms]
+        cross = self._with_recordings(self.assumed, tau, phi, kernels)
+        weights = cross @ self.precision
+        if self._among is None:
+            return weights, cross
+        cross = self._with_recordings(self.true, tau, phi, kernels)
+        return np.hstack([weights, cross]), np.hstack([cross - weights @ self._among, weights])
+
     def _drop(self, weights: Array, without: Array) -> None:
         """Turn each row of weights into those it would have without some recordings, by block inversion."""
         for row, gone in zip(weights, map(np.flatnonzero, without), strict=True):
@@ -163,7 +174,7 @@ class Kriging:
         return Estimate(weights @ self.recordings.residual, np.sqrt(np.maximum(variance, 0)))
 
 
-def _inverse(matrix: Array) -> Array:
+def inverse(matrix: Array) -> Array:
     """Of a covariance, in place: with thousands of stations it is the largest array of a run."""
     if len(matrix):
         lower, _ = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)

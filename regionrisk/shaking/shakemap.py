@@ -11,10 +11,10 @@ from scipy.ndimage import map_coordinates
 from regionrisk.arrays import Array
 from regionrisk.errors import InputError, listing, warn
 from regionrisk.intensity import Measure, period_weights
-from regionrisk.shaking.base import LocalShaking, Shaking
+from regionrisk.shaking.base import LocalGaussian, LocalShaking, Shaking
 from regionrisk.shaking.correlation import Covariance
-from regionrisk.shaking.fields import FieldSampler
 from regionrisk.shaking.kriging import Estimate
+from regionrisk.shaking.loadings import Loadings
 from regionrisk.shaking.prior import Prior
 from regionrisk.shaking.sites import Sites
 from regionrisk.shaking.sphere import wrap
@@ -81,13 +81,13 @@ class ShakeMap(Shaking):
         return _LocalShakeMap(self, sites, measures)
 
 
-class _LocalShakeMap(LocalShaking):
+class _LocalShakeMap(LocalGaussian):
     """With e the model's residual in sigmas and G the mapped periods, e(T) = b e(G) + what G leaves open, where b
     regresses one on the other. The map replaces the model's distribution at G, and the rest stays the model's.
     """
 
     def __init__(self, shakemap: ShakeMap, sites: Sites, measures: tuple[Measure, ...]) -> None:
-        super().__init__(sites, measures)
+        super().__init__(sites, measures, shakemap.prior.correlation)
         self._map = shakemap
 
     @cached_property
@@ -127,7 +127,8 @@ class _LocalShakeMap(LocalShaking):
         variance = np.column_stack([np.sum(loading @ covariance.between * loading, axis=1) for loading in loadings])
         return Estimate(mean, np.sqrt(np.maximum(variance, 0)))
 
-    def sampler(self) -> FieldSampler:
-        mean, loadings, shared, covariance = self._parts
+    def loadings(self, sites: Sites) -> Loadings:
+        local = self if sites is self.sites else _LocalShakeMap(self._map, sites, self.measures)
+        _, loadings, shared, covariance = local._parts
         tau, phi = ([np.sqrt(share) * loading for loading in loadings] for share in (shared, 1 - shared))
-        return FieldSampler(self.sites, mean, covariance, tau, phi)
+        return Loadings(covariance, tau, phi)

@@ -66,6 +66,12 @@ class Sites:
             vars(some)["vectors"] = self.vectors[rows]
         return some
 
+    def followed_by(self, more: "Sites") -> "Sites":
+        lon, lat, vs30, backarc = (
+            np.append(getattr(self, name), getattr(more, name)) for name in ("lon", "lat", "vs30", "backarc")
+        )
+        return Sites(lon, lat, vs30, self.source, backarc)
+
 
 def numbers_of(frame: pd.DataFrame, column: str, default: float = np.nan) -> Array:
     """A column as floats, NaN where blank, or `default` throughout if there is no such column."""

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
+from tests.support import make_shaking, points
+
 MEDIANS, BETA = np.array([0.2, 0.35, 0.6]), 0.6
 STRIPE = (0.8, 0.4)  # the median and beta at a drift of 0.02
 LEVELS = np.array([0.3, 0.45, 0.6, 0.8, 1.0, 1.3, 1.7, 2.2])
@@ -56,3 +58,30 @@ def spectra(rng, count=60):
     correlation = np.exp(-np.abs(np.subtract.outer(np.log(periods), np.log(periods))) / 2)
     ln_sa = rng.multivariate_normal(-1 - np.log1p(periods), 0.36 * correlation, count, method="cholesky")
     return pd.DataFrame(np.exp(ln_sa), columns=[f"SA({period})" for period in periods]).assign(record=range(count))
+
+
+FIELD_CURVES = {"weak": ([0.15, 0.3, 0.5], 0.4), "strong": ([0.3, 0.55, 0.9], 0.5)}
+
+
+def survey_in_a_field(seed, count=1200, ims=("PGA", "PGA"), **options):
+    """Villages, whose damage follows `FIELD_CURVES` in one draw of the shaking, and that shaking's distribution.
+
+    The stations are drawn with the buildings. The column `true` is each one's ln IM.
+    """
+    rng = np.random.default_rng([2, seed])
+    lon, lat = rng.uniform(-0.3, 0.3, (2, 40))[:, rng.integers(0, 40, count + 6)] + rng.normal(0, 0.004, (2, count + 6))
+    sites = points(13.4 + lon, 42.3 + lat, vs30=rng.uniform(300, 900, count + 6))
+    measures = list(dict.fromkeys(["PGA", *ims]))
+    field = make_shaking(**options).sample(sites, measures, 1, seed=seed)[0].to_numpy().astype(float)
+    own = np.arange(count) % 2
+    true = np.log(field[np.arange(count), np.array([measures.index(im) for im in ims])[own]])
+    medians, betas = (np.array(values)[own] for values in zip(*FIELD_CURVES.values(), strict=True))
+    damage = ((true + betas * rng.normal(size=count))[:, None] > np.log(medians)).sum(axis=1)
+    survey = sites[:count].assign(taxonomy=np.array(list(FIELD_CURVES))[own], damage=damage, true=true)
+    return survey, make_shaking(sites[count:].assign(PGA=field[count:, 0]), **options)
+
+
+def against_field_curves(table):
+    """A fit's table, with the `true_median` and the `true_beta`."""
+    true = [(FIELD_CURVES[row.taxonomy], int(row.damage_state[-1]) - 1) for row in table.itertuples()]
+    return table.assign(true_median=[c[0][k] for c, k in true], true_beta=[c[1] for c, _ in true])

@@ -194,3 +194,13 @@ def test_thousands_of_stations(tmp_path):
     assert result.totals["n_ds0"].mean() == pytest.approx(result.summary["damage_counts"][0], rel=0.05)
     with refuses("over the limit"):
         make_shaking(scattered(10_001, PGA=0.1))
+
+
+def test_one_sharp_inspection_updates_a_shakemap_as_a_recording_would(tmp_path):
+    shakemap = rr.read_shakemap(*shakemap_files(tmp_path))
+    narrow = rr.FragilitySet({"A": rr.LognormalCurves("PGA", [0.298, 0.302], 0.3)}, ["1", "2"])
+    found = rr.scenario_loss(points(13.25, 42.5, taxonomy="A", damage=1), shakemap, narrow, update=True).buildings
+    gain = 0.4**2 / (0.4**2 + 0.3**2)
+    assert_allclose(
+        found[["pga_updated_median", "pga_updated_sigma_ln"]], [[0.2 * 1.5**gain, 0.3 * gain**0.5]], rtol=3e-3
+    )

@@ -66,3 +66,43 @@ def test_keys_that_a_method_would_ignore_and_bad_rows_are_refused(cloud, command
     assert "runs.csv, line 2: demand is blank" in error_of(command, cloud)
     add(cloud, 'collapse_model = "logistic"')
     assert "fit.collapse_model has no meaning" in error_of(command, cloud)
+
+
+GRID = "[grid]\nbounds = [13.2, 42.1, 13.6, 42.5]\nspacing_km = 4\nvs30 = 500"
+
+
+def test_a_joint_fit_writes_both_fits_the_updated_shaking_and_draws_for_a_scenario(study):
+    survey = surveyed(500)
+    to_csv(survey, study.parent / "buildings.csv")
+    edit(study, "[buildings]", '[buildings]\ndamage_states = ["none", "some", "much"]')
+    edit(study, '"fragility.csv"', '"fitted/resamples.csv"')
+    edit(study, "report = false", "")
+    add(study, f'[fit]\nmethod = "joint"\nim = "PGA"\nresamples = 30\n{GRID}')
+    out, summary = run("fit", study, study.parent / "fitted")
+    joint, fixed = (pd.read_csv(out / f"fragility{name}.csv") for name in ("", "_fixed_shaking"))
+    direct = rr.fit_joint(survey, make_shaking(make_stations()), "PGA", damage_states=["none", "some", "much"])
+    assert_allclose(joint["beta"], direct.table["beta"], rtol=1e-5)
+    assert_allclose(fixed["median"], [0.15, 0.4] * 2, rtol=0.2)
+    assert "log_likelihood" in fixed
+    assert (layer(out)["pga_updated_sigma_ln"] < layer(out)["pga_sigma_ln"]).all()
+    assert {"maps/pga.tif", "maps/pga_updated.tif"} <= set(summary["files"])
+    assert "Beta, ordinal" in (out / "report.html").read_text(encoding="utf-8")
+    _, scenario = run("scenario", study)
+    assert scenario["bcm"]["q05"] < scenario["loss"]["mean"] < scenario["bcm"]["q95"]
+    edit(study, "resamples = 30", 'resampling = "zone"')
+    assert "fit.resampling has no meaning for the method 'joint'" in error_of("fit", study)
+
+
+def test_inspections_update_a_scenario_only_on_request(study):
+    to_csv(make_buildings().assign(damage=[2, 1, 0, None] * 10), study.parent / "buildings.csv")
+    out, summary = run("scenario", study)
+    assert "inspected" not in summary
+    assert layer(out)["p_ds2"][0] < 1
+    edit(study, "[buildings]", "[buildings]\nupdate = true")
+    edit(study, "report = false", "fields = true")
+    add(study, GRID)
+    out, summary = run("scenario", study)
+    assert summary["inspected"] == layer(out, "zones")["inspected"].sum() == 30
+    assert layer(out)["p_ds2"][0] == 1
+    assert "maps/sa_avg_0p5_updated.tif" in summary["files"]
+    assert "More inspections would tell the most in" in (out / "report.html").read_text(encoding="utf-8")

@@ -41,6 +41,8 @@ def fit_empirical(
     measure, or one for each taxonomy. The intervals come from the curvature of the likelihood unless
     `resampling` is `nonparametric`, which draws buildings, or `zone`, which draws the groups in the column `zone`.
     """
+    if method == "joint":
+        raise InputError("the joint method needs the shaking itself. Call fit_joint(survey, shaking, im).")
     model = choose(method, {"ordinal": Ordinal, "bernoulli": Bernoulli}, "method for a survey")
     plan = choose(resampling, {name: name for name in ("none", "nonparametric", "zone")}, "resampling for a survey")
     data = Survey(survey, im, damage_states, unmatched)
@@ -69,12 +71,10 @@ def _by_zone(survey: pd.DataFrame, zone: str, counts: Array) -> Draw:
     return lambda rng, size: draw(rng, size) * counts
 
 
-def ordinal_terms(z: Array, cuts: Array, grade: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """For P = Phi(z - cut[grade]) - Phi(z - cut[grade + 1]): ln P, its derivatives in the first and the second
-    argument, and the negatives of its second derivatives in the first, in the second, and across the two.
+def interval_terms(a: Array, b: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """For P = Phi(a) - Phi(b): ln P, its derivatives in a and in b, and the negatives of its second derivatives
+    in a, in b, and across the two.
     """
-    padded = np.pad(cuts, [(0, 0)] * (cuts.ndim - 1) + [(1, 1)], constant_values=(-np.inf, np.inf))
-    a, b = z - padded[..., grade], z - padded[..., grade + 1]
     flip = a + b > 0  # work in the lower tail, where the difference keeps its digits
     ln_high, ln_low = log_ndtr(np.where(flip, -b, a)), log_ndtr(np.where(flip, -a, b))
     ln_p = ln_high + np.log1p(-np.exp(ln_low - ln_high))
@@ -98,7 +98,11 @@ class Ordinal:
 
     def objective(self, parameters: Array, counts: Array) -> tuple[Array, Array, Array]:
         x, member, cuts = self.x, self._member, np.arange(1, parameters.shape[1])
-        terms = ordinal_terms(parameters[:, :1] * x, parameters[:, 1:], self.grade)
+        z, padded = (
+            parameters[:, :1] * x,
+            np.pad(parameters[:, 1:], [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf)),
+        )
+        terms = interval_terms(z - padded[:, self.grade], z - padded[:, self.grade + 1])
         ln_p, up, down, aa, bb, ab = (np.where(counts > 0, counts * term, 0) for term in terms)
 
         def by_cut(first: Array, second: Array) -> Array:

@@ -14,13 +14,17 @@ MOST_RESAMPLES = 100_000
 Draw = Callable[[np.random.Generator, int], Array]
 
 
+def check_resamples(count: int) -> None:
+    if not 1 < count <= MOST_RESAMPLES:
+        raise InputError(f"resamples is {count}. Give from 2 to {MOST_RESAMPLES:,}.")
+
+
 def resample(draw: Draw, refit: Callable[[Array], Array], count: int, seed: int, rows: int) -> Array:
     """Stack `refit(draw(rng, size))` over batches that add up to `count` data sets of `rows` rows each.
 
     A data set with no finite fit stays in the result, as NaN.
     """
-    if not 1 < count <= MOST_RESAMPLES:
-        raise InputError(f"resamples is {count}. Give from 2 to {MOST_RESAMPLES:,}.")
+    check_resamples(count)
     batches = plan_blocks(count, max(100_000 // rows, 1), seed)
     return np.concatenate(list(map_blocks(lambda b: refit(draw(b.generator(), b.size)), batches, "Resampling")))
 

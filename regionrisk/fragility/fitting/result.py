@@ -13,6 +13,7 @@ from regionrisk.errors import InputError, blame, listing, warn
 from regionrisk.fragility.curves import Curves, TabulatedCurves
 from regionrisk.fragility.sets import NOT_ESTIMABLE, SUMMARY, FragilitySet, lognormal_curves
 from regionrisk.intensity import Measure
+from regionrisk.shaking.base import Shaking
 
 CURVE = ["taxonomy", "damage_state"]
 COLUMNS = ["taxonomy", "im", "damage_state", "median", "beta"]
@@ -48,6 +49,7 @@ class Fit:
     `fragility` is what a scenario takes. `table` has a row for each class and state, with standard errors and
     90% intervals. `resamples` has every resampled curve, blank where there was no finite fit. `observed` sets
     the data beside the curves. `members` holds the buildings' own fits, if classes were combined from them.
+    `shaking` is the field that a joint fit found with its curves.
     """
 
     method: str
@@ -56,6 +58,7 @@ class Fit:
     resamples: pd.DataFrame
     observed: pd.DataFrame
     members: "Fit | None" = None
+    shaking: Shaking | None = None
 
     @classmethod
     def of(cls, method: str, states: Sequence[str], fits: Sequence[ClassFit], members: "Fit | None" = None) -> "Fit":
