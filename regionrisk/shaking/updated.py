@@ -27,7 +27,9 @@ class UpdatedShaking(Shaking):
         self.prior, self.needs_vs30, self.measures = prior, prior.needs_vs30, posterior.local.measures
         self.knots, self.covariance = posterior.knots, posterior.covariance
         self._pull, self._buildings = posterior.prior_precision @ posterior.mean, float(posterior.counts.sum())
-        self._knot_doubt, rests = doubt or (np.empty((len(self.knots), 0)), np.empty((len(posterior.places), 0)))
+        self._knot_doubt, rests = doubt or Following(
+            np.empty((len(self.knots), 0)), np.empty((len(posterior.places), 0))
+        )
         # After those of the surveyed places come the values for any other.
         self._places, self._rest_doubt = KDTree(posterior.places), np.pad(rests, [(0, 1), (0, 0)])
         self._shrink, self._moved = np.append(posterior.shrink, 1), np.append(posterior.moved, np.nan)

@@ -32,7 +32,7 @@ def assert_same_field(shaking, sites, own, drawn):
     rms, worst = np.sqrt(np.mean((mean - drawn.mean(axis=0)) ** 2)), np.abs(sigma / drawn.std(axis=0) - 1).max()
     print("field", rms, worst)
     assert rms < 0.03
-    assert worst < 0.15
+    assert worst < 0.08
 
 
 def test_the_fit_agrees_with_an_exact_sampler():
