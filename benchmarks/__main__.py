@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measure import SHARED, floor
 
-NAMES = ("scenario", "openquake", "fitting", "annual", "coverage", "joint")
+NAMES = ("scenario", "openquake", "fitting", "annual", "joint", "coverage")
 
 
 def hardware() -> str:

@@ -1,7 +1,7 @@
 """Make the SYNTHETIC inputs of the bundled example: `python data/make_synthetic.py [FOLDER]`.
 
 The rupture is real: L'Aquila 2009, as in Table 5 of Nafeh and O'Reilly (2024). The valley, its towns, their
-buildings, the zones, Vs30 and the recordings are all invented here, from a fixed seed.
+buildings, the zones, Vs30, the recordings, the damage and the area source are all invented here, from a fixed seed.
 """
 
 import sys
@@ -101,11 +101,36 @@ def make_stations(rng, towns):
     return stations.round(4).set_axis(pd.Index([f"synthetic-{row:02}" for row in stations.index], name="id"))
 
 
+def inspect(rng, buildings, stations):
+    """The damage state of a third of the buildings north-west of the epicentre, in one draw of the shaking."""
+    buildings, stations = (
+        gpd.GeoDataFrame(rows, geometry=gpd.points_from_xy(rows["lon"], rows["lat"]), crs=4326)
+        for rows in (buildings.assign(vs30=vs30(buildings["lon"], buildings["lat"])), stations)
+    )
+    seen = buildings[(buildings["lat"] > LAT - 0.02) & (rng.random(len(buildings)) < 1 / 3)]
+    shaking = rr.condition(rr.Earthquake(RUPTURE, stations), "BindiEtAl2011")
+    field, damage = shaking.sample(seen, ["Sa_avg(0.25)", "Sa_avg(0.5)"], 1, seed=SEED)[0], pd.Series(0, seen.index)
+    for taxonomy, curves in rr.builtin_fragility("NafehOReilly2024Analytical").items():
+        rows = (seen["taxonomy"] == taxonomy).to_numpy()
+        reached = curves.exceedance(field.sel(im=curves.im.name).to_numpy()[rows])
+        damage[rows] = (rng.random((rows.sum(), 1)) < reached).sum(axis=1)
+    return damage.astype("Int64")
+
+
+def make_source():
+    """A belt of normal faults along the valley."""
+    law = {"rate": 0.06, "b": 1.0, "min_magnitude": 5.0, "max_magnitude": 6.8, "depth": 9, "dip": 50, "rake": -90}
+    belt = shapely.Polygon(to_degrees(np.array([[-45, -15], [45, -15], [45, 15], [-45, 15]])))
+    return gpd.GeoDataFrame([{"id": "synthetic", "strike": STRIKE} | law], geometry=[belt], crs=4326)
+
+
 def main(folder):
     rng = np.random.default_rng(SEED)
     towns = make_towns(rng)
-    make_buildings(rng, towns).to_csv(folder / "buildings.csv", lineterminator="\n")
-    make_stations(rng, towns).to_csv(folder / "stations.csv", lineterminator="\n")
+    buildings, stations = make_buildings(rng, towns), make_stations(rng, towns)
+    buildings.assign(damage=inspect(rng, buildings, stations)).to_csv(folder / "buildings.csv", lineterminator="\n")
+    stations.to_csv(folder / "stations.csv", lineterminator="\n")
+    (folder / "sources.geojson").write_text(make_source().to_json(drop_id=True, separators=(",", ":")) + "\n")
     (folder / "zones.geojson").write_text(make_zones(towns).to_json(drop_id=True, separators=(",", ":")) + "\n")
     cells = GRID.sites(vs30)
     write_geotiff(folder / "vs30.tif", GRID, {"vs30": (cells.vs30.reshape(GRID.shape), "m/s")}, source="synthetic")
