@@ -3,12 +3,13 @@
 import os
 import platform
 import sys
+import warnings
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks.measure import SHARED, floor
 
-NAMES = ("scenario", "openquake", "fitting", "annual", "joint", "coverage")
+NAMES = ("scenario", "openquake", "fitting", "annual", "joint", "forecast", "coverage", "joint_coverage")
 
 
 def hardware() -> str:
@@ -25,6 +26,7 @@ def main(names: list[str]) -> int:
     if unknown := set(names) - set(NAMES):
         sys.exit(f"Unknown benchmark {unknown.pop()}. Choose from: {', '.join(NAMES)}.")
     print(f"{hardware()}. Floor: {floor():.2f} s.\n\n| Case | Measured | Target | Met |\n|---|---|---|---|")
+    warnings.simplefilter("ignore")
     missed = False
     for name in names or NAMES:
         for row in import_module(f"benchmarks.{name}").rows():

@@ -1,6 +1,5 @@
 """How often the 90% intervals hold the true median and beta, on simulated data."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -50,8 +49,7 @@ def rows() -> Iterator[Row]:
     for case, simulate, fit, options, (median, beta) in _cases():
         held = []
         for seed in range(TRIALS):
-            with warnings.catch_warnings(action="ignore"):
-                table = fit(simulate(np.random.default_rng([1, seed])), "PGA", seed=seed, **options).table
+            table = fit(simulate(np.random.default_rng([1, seed])), "PGA", seed=seed, **options).table
             held.append(
                 [
                     table[f"{k}_q05"].le(v).mul(table[f"{k}_q95"].ge(v)).mean()

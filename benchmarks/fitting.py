@@ -1,6 +1,5 @@
 """Fits against statsmodels and pyFragility, with the same data and the same answers."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -61,6 +60,5 @@ def _stripes() -> Row:
 
 
 def rows() -> Iterator[Row]:
-    with warnings.catch_warnings(action="ignore"):
-        yield _ordinal()
-        yield _stripes()
+    yield _ordinal()
+    yield _stripes()

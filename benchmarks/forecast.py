@@ -1,0 +1,38 @@
+"""How well the joint and the fixed-shaking fit forecast the part of the L'Aquila survey that they did not see."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import regionrisk as rr
+from benchmarks.measure import SHARED, Row
+from regionrisk.jobs.study import Study
+from tests.validation.forecast import read_survey, scores
+
+FOLDS = 4
+
+
+def rows() -> Iterator[Row]:
+    shaking = Study(SHARED / "jobs/laquila_fit_joint.toml").shaking
+    quarter, whole = read_survey(SHARED, "survey_quarter"), read_survey(SHARED, "survey")
+    rest, towns = (
+        whole[~whole["id"].isin(quarter["id"])],
+        np.random.default_rng(0).permutation(whole["PRO_COM"].unique()),
+    )
+    folds = [
+        (quarter[~quarter["PRO_COM"].isin(out)], whole[whole["PRO_COM"].isin(out)])
+        for out in np.array_split(towns, FOLDS)
+    ]
+    for case, splits in (("A quarter forecasts the rest", [(quarter, rest)]), ("Municipalities held out", folds)):
+        parts = [
+            scores(seen, unseen, shaking, rr.fit_joint(seen, shaking, "SA(0.3)").fragility).assign(
+                buildings=len(unseen)
+            )
+            for seen, unseen in splits
+        ]
+        for name, found in pd.concat(parts).groupby(level=0, sort=False):
+            score = np.average(found["log score"], weights=found["buildings"])
+            mean, square = np.average([found["mean error"], found["rms error"] ** 2], 1, found["municipalities"])
+            errors = f"error in {found['municipalities'].sum():.0f} counts: mean {mean:.1f}, rms {square**0.5:.1f}"
+            yield Row(f"{case}: {name}", f"log score {score:.3f}, {errors}")
