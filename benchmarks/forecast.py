@@ -32,7 +32,8 @@ def rows() -> Iterator[Row]:
             for seen, unseen in splits
         ]
         for name, found in pd.concat(parts).groupby(level=0, sort=False):
-            score = np.average(found["log score"], weights=found["buildings"])
+            score, merged = np.average(found[["log score", "merged score"]], 0, found["buildings"])
             mean, square = np.average([found["mean error"], found["rms error"] ** 2], 1, found["municipalities"])
             errors = f"error in {found['municipalities'].sum():.0f} counts: mean {mean:.1f}, rms {square**0.5:.1f}"
-            yield Row(f"{case}: {name}", f"log score {score:.3f}, {errors}")
+            closer = f"; joint closer in {count}" if (count := found["joint closer"].sum()) else ""
+            yield Row(f"{case}: {name}", f"log score {score:.3f} ({merged:.3f} with DS4-5 merged), {errors}{closer}")

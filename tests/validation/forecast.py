@@ -26,13 +26,18 @@ def scores(seen, unseen, shaking, joint, im="SA(0.3)"):
     }
     chances = {name: one.buildings.filter(like="p_ds").to_numpy()[: len(unseen)] for name, one in forecasts.items()}
     chances["fixed, at the median"] = -np.diff(reached, prepend=1, append=0)
-    grade, rows = unseen["damage"].to_numpy(int), {}
-    for name, chance in chances.items():
-        error = pd.Series(chance[:, 4:].sum(axis=1) - (grade >= 4)).groupby(unseen["PRO_COM"].to_numpy()).sum()
-        rows[name] = {
-            "log score": np.log(chance[np.arange(len(grade)), grade]).mean(),
-            "mean error": error.abs().mean(),
+    grade, towns = unseen["damage"].to_numpy(int), unseen["PRO_COM"].to_numpy()
+    heavy = pd.DataFrame({name: chance[:, 4:].sum(axis=1) for name, chance in chances.items()})
+    own = pd.DataFrame({name: chance[np.arange(len(grade)), grade] for name, chance in chances.items()})
+    error = heavy.sub(grade >= 4, axis=0).groupby(towns).sum().abs()
+    return pd.DataFrame(
+        {
+            "log score": np.log(own).mean(),
+            # A fit with no DS5 curve for a class scores minus infinity above, and can still be compared here.
+            "merged score": np.log(own.mask(pd.Series(grade >= 4), heavy, axis=0)).mean(),
+            "mean error": error.mean(),
             "rms error": np.sqrt((error**2).mean()),
+            "joint closer": error.gt(error["joint, updated"], axis=0).sum(),
             "municipalities": len(error),
         }
-    return pd.DataFrame(rows).T
+    )
