@@ -116,6 +116,7 @@ def explorer(findings: Findings) -> dict[str, Any] | None:
     layers += [
         canvas.image(image, column, described(column).title) for column, image in list(grids.items())[:MOST_IMAGES]
     ]
+    layers.sort(key=lambda one: one["name"] == "Zones: Buildings")  # the map opens on a result, not on a count
 
     ruptures, stations = findings.layers.get("ruptures"), findings.layers.get("stations")
     marks = (

@@ -33,6 +33,8 @@ def png_uri(content: bytes) -> str:
 def pictures(findings: Findings) -> dict[str, list[Picture]]:
     """By section title."""
     sections = {"Damage and loss": _losses, "Shaking": _shaking, "Fragility": _fragility}
+    if findings.fits:
+        sections = {"Fragility": _fragility} | sections
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the captions have every name in full
         return {

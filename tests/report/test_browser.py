@@ -65,6 +65,7 @@ def test_each_report_is_whole_fits_a_phone_and_keeps_text_as_text(browser, job, 
         assert page.inner_text("#answer p").strip()
         assert page.evaluate("document.images.length > 0 && [...document.images].every(image => image.naturalWidth)")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("document.querySelector('select')?.selectedOptions[0].text") != "Zones: Buildings"
         assert events == []
 
 
