@@ -90,7 +90,8 @@ def require_columns(frame: pd.DataFrame, *names: str) -> None:
     for name in names:
         if name not in frame:
             found = [str(column) for column in frame.columns]
+            mapped = f'name the file\'s own with columns = {{ {name} = "..." }}'
             raise InputError(
-                f"{source_of(frame)}: there is no column {name!r} among {listing(found, 15)}."
-                f'{suggest(name, found)} Add it, or name the file\'s own with columns = {{ {name} = "..." }}.'
+                f"{source_of(frame)}: there is no column {name!r} among {listing(found, 15)}.{suggest(name, found)} "
+                f"Add it, or {mapped if 'source' in frame.attrs else 'rename the column that holds it'}."
             )

@@ -93,7 +93,11 @@ def described(column: str) -> Quantity:
 
 
 def class_edges(values: Array, classes: int = 7) -> Array:
-    """Round edges for colour classes: even steps, or growing ones for values that span decades."""
+    """Round edges for colour classes: even steps, or growing ones for values that span decades.
+
+    >>> class_edges([0.88, 0.98]).round(2).tolist()
+    [0.75, 0.8, 0.85, 0.9, 0.95, 1.0]
+    """
     values = np.asarray(values, float)
     values = values[np.isfinite(values)]
     if not len(values) or not np.ptp(values) > 1e-6 * np.abs(values).max():
@@ -106,7 +110,7 @@ def class_edges(values: Array, classes: int = 7) -> Array:
         edges = ladder[: np.searchsorted(ladder, high) + 1][-classes:]
         return np.append(0, edges) if edges[0] >= low else edges[np.searchsorted(edges, low) - 1 :]
     if 0 < 0.8 * high < low:  # values that barely differ must not span the whole scale
-        low, high = 0.9 * low, 1.1 * high
+        low, high = 0.9 * low, 1.1 * high if high > 1 else min(1.1 * high, 1)  # a probability stops at 1
     steps = np.array([1, 2, 2.5, 5, 10, 20]) * 10 ** np.floor(np.log10((high - low) / classes))
     step = next(step for step in steps if np.ceil(high / step) - np.floor(low / step) <= classes)
     edges = np.arange(np.floor(low / step), np.ceil(high / step) + 1) * step

@@ -11,7 +11,10 @@ from regionrisk.shaking.base import LocalShaking, Shaking
 from regionrisk.shaking.columns import with_columns
 from regionrisk.shaking.sites import Sites
 
-NO_VS30 = ("no vs30", "Fill in a vs30 column, or give a Vs30 raster or points with data there (see max_distance_km).")
+NO_VS30 = (
+    "no vs30",
+    "Fill in a vs30 column, or give as vs30 one number in m/s, or a raster or points with data there (see max_distance_km).",
+)
 
 
 class ShakenBuildings:

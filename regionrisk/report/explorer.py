@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -105,10 +106,11 @@ def explorer(findings: Findings) -> dict[str, Any] | None:
             if re.fullmatch(pattern, str(c)) and buildings[c].dtype.kind == "f"
         ]
     )
+    cells = int(np.clip(3 * np.sqrt(len(lon)), 60, 400))  # a few buildings need large cells to be seen
     for column in dict.fromkeys([*own[:2], *own[-MOST_IMAGES // 2 :]]) if buildings is not None else ():
         layers.append(
             canvas.image(
-                Image.averaged(lon, lat, numbers_of(buildings, column), 400),
+                Image.averaged(lon, lat, numbers_of(buildings, column), cells),
                 column,
                 f"Buildings: {described(column).title}",
             )
@@ -116,6 +118,9 @@ def explorer(findings: Findings) -> dict[str, Any] | None:
     layers += [
         canvas.image(image, column, described(column).title) for column, image in list(grids.items())[:MOST_IMAGES]
     ]
+    states = findings.summary.get("damage_states", [])
+    for one, key in product(layers, ("name", "unit")) if states else ():
+        one[key] = re.sub(r"(?<=damage state )\d+", lambda number: states[int(number[0])], one[key])
     layers.sort(key=lambda one: one["name"] == "Zones: Buildings")  # the map opens on a result, not on a count
 
     ruptures, stations = findings.layers.get("ruptures"), findings.layers.get("stations")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from regionrisk.arrays import Array
 from regionrisk.blocks import spans
-from regionrisk.errors import InputError, source_of, suggest
+from regionrisk.errors import InputError, listing, source_of, suggest
 from regionrisk.fragility.sets import FragilitySet
 from regionrisk.fragility.vulnerability import Vulnerabilities
 from regionrisk.intensity import Measure
@@ -103,7 +103,8 @@ class Portfolio:
             for name in names
         ]
         remedy = (
-            f"{source} lacks these classes:{''.join(lines)}\nAdd them, correct their names, or give a taxonomy_map."
+            f"{source} lacks these classes:{''.join(lines)}\nAdd them, correct their names, or send each with "
+            f"taxonomy_map to one that it has: {listing(map(repr, known), 10)}."
         )
         self.status.leave_out(np.isin(self._codes, list(lacking)), reason, remedy)
         used = {name for code, shares in enumerate(self._shares) if code not in lacking for name in shares}
@@ -176,12 +177,12 @@ def _ratios_of(taxonomy: str, ratios: Ratios | None, fragility: FragilitySet) ->
     values = np.array(ratios, float)
     if values.shape != (len(fragility.states),):
         raise InputError(
-            f"the loss ratios are {values.tolist()}. Give one for each damage state above none: "
+            f"the loss ratios are {values.tolist()}. In `ratios`, give one for each damage state above none: "
             f"{', '.join(fragility.states)}."
         )
     if not np.all((values >= 0) & (values <= 2)) or np.any(np.diff(values) < 0):
         raise InputError(
-            f"the loss ratios are {values.tolist()}. Give fractions of the value, not percentages, from 0 "
+            f"the loss ratios are {values.tolist()}. In `ratios`, give fractions of the value, not percentages, from 0 "
             "to at most 2 and rising with the damage."
         )
     return np.append(0, values)

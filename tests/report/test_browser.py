@@ -72,6 +72,7 @@ def test_each_report_is_whole_fits_a_phone_and_keeps_text_as_text(browser, job, 
 def test_the_map_pans_zooms_and_answers_clicks_and_the_table_sorts(browser, job):
     out, _ = run("scenario", job, job.parent / "scenario")
     page, events = opened(browser, out, 1200)
+    assert f"Buildings: Probability of damage state {FRAGILITY.states[0]}" in page.locator("option").all_inner_texts()
     zones = layer(out, "zones").sort_values("loss_mean", ascending=False)
 
     for order in (zones["buildings"].sort_values(ascending=False), zones["buildings"].sort_values()):

@@ -79,8 +79,13 @@ def test_a_zone_that_holds_everything_has_the_portfolios_distribution():
 
 def test_every_unmatched_class_is_in_one_message():
     buildings = points([13.5] * 4, [42.4] * 4, taxonomy=["W1", "w1 ", "W3", "W3"], value=[1, 20, 300, 4000])
-    with refuses(r"(?s)'w1 ': 1 building worth 20. Did you mean 'W1'.*'W3': 2 buildings worth 4,300"):
+    with refuses(r"(?s)'w1 ': 1 building worth 20. Did you mean 'W1'.*'W3': 2 buildings worth 4,300.*it has: 'W1'"):
         scenario(buildings)
+
+
+def test_a_frame_that_no_reader_gave_is_told_to_rename_its_column():
+    with refuses("no column 'value'.*rename"):
+        scenario(make_buildings().rename(columns={"value": "valore"}))
 
 
 @allow_warnings
