@@ -47,7 +47,7 @@ def _render(plot: Plot) -> str:
     figure, stream = Figure((5.8, 4.5)), io.BytesIO()
     # Fixed margins: working them out would take as long as the drawing.
     is_map = getattr(plot, "func", None) is plot_map
-    plot(ax=figure.add_axes((0.115, 0.11, 0.655, 0.86) if is_map else (0.14, 0.11, 0.82, 0.82)))
+    plot(ax=figure.add_axes((0.145, 0.11, 0.63, 0.86) if is_map else (0.14, 0.11, 0.82, 0.82)))
     figure.savefig(stream, format="png", dpi=125, pil_kwargs={"compress_level": 3}, metadata={"Software": None})
     return png_uri(stream.getvalue())
 
