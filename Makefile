@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/ready
 	$(BIN)/regionrisk demo --out results --overwrite
 
+# Two test processes, each with one BLAS thread: idle BLAS threads spin, and slow the other process.
 test: .venv/ready
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/ready
 	$(BIN)/ruff check .
