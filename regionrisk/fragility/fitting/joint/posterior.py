@@ -25,7 +25,9 @@ REMEDY = "Check the order of the grades, merge sparse classes or states, or use 
 _FEWEST_KNOTS = 1500
 _MOST_KNOTS = 3000
 _INSPECTED_A_KNOT = 15
-_GUESSED_ZONES = 4  # the first guess of the spread between zones counts as so many zones
+# The first guess of the covariance between zones counts as so many zones. With fewer than about twice a row's
+# parameters, a sparse survey learns its noise as correlations.
+_GUESSED_ZONES = 16
 _ROUNDS = 4  # of correcting that guess, and the centre
 _PAIRS = 40  # of opposite draws, for the centre
 
