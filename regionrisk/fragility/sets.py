@@ -1,4 +1,4 @@
-"""Sets of curves by taxonomy, and the tables that hold them."""
+"""Sets of curves by taxonomy: plain, or dependent on the damage that a building already has."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from regionrisk.core import plausible
-from regionrisk.core.arrays import Array
 from regionrisk.core.errors import (
     InputError,
     blame,
@@ -20,25 +19,24 @@ from regionrisk.core.errors import (
     source_of,
     warn,
 )
-from regionrisk.core.measures import Measure
-from regionrisk.core.sites import flags_of, numbers_of
-from regionrisk.fragility.curves import LEVELS, Curves, LognormalCurves, TabulatedCurves, with_steps
-from regionrisk.fragility.provenance import FittedUnder, as_columns, from_columns
-from regionrisk.fragility.transitions import NOT_ESTIMABLE as NOT_ESTIMABLE
-from regionrisk.fragility.transitions import (
+from regionrisk.fragility.curves import LEVELS, Curves, LognormalCurves, TabulatedCurves
+from regionrisk.fragility.frames.reading import (
+    class_curves,
+    damaged_curves,
+    doubts_of,
+    filled_in,
+    warn_of_status,
+)
+from regionrisk.fragility.frames.transitions import (
     UNDAMAGED,
     checked_transitions,
-    has_no_curve,
     is_tabulated,
-    number_columns,
     starts_damaged,
-    status_of,
 )
+from regionrisk.fragility.frames.writing import is_plain_lognormal, joined_rows, rows_of, tabulation_levels
+from regionrisk.fragility.provenance import FittedUnder, from_columns
 
 T = TypeVar("T")
-KEYS = ["taxonomy", "im", "damage_state"]
-SUMMARY = "lognormal summary"
-DOUBTS_APART = " | "  # the separator of a set's doubts, where a file holds them as one text
 
 # Two states count as swapped when the worse one's curve lies above the milder one's by this many times as much as
 # it lies below, plus a margin for rounding. Curves that merely cross stay well short of that.
@@ -142,7 +140,7 @@ class FragilitySet(Mapping[str, Curves]):
         """The table that `from_frame` takes: lognormal if all classes are plainly so, and else tabulated."""
         all_lognormal = all(is_plain_lognormal(curves) for curves in self.values())
         parts = [rows_of(taxonomy, curves, self.states, all_lognormal) for taxonomy, curves in self.items()]
-        return joined_rows(parts, self)
+        return joined_rows(parts, self.doubts, self.fitted_under)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +200,7 @@ class StateDependentSet(FragilitySet):
         damaged: dict[str, list[Curves]] = {taxonomy: [] for taxonomy in undamaged}
         for (taxonomy, start), rows in from_damaged.groupby(["taxonomy", "start"]):
             if taxonomy in undamaged:  # or else none of its states is estimable
-                curves = _damaged_curves(rows, states, start, undamaged[taxonomy].im)
+                curves = damaged_curves(rows, states, start, undamaged[taxonomy].im)
                 damaged[nfc(taxonomy)].append(curves)
         if not is_tabulated(table) and from_damaged["beta"].notna().any():
             plausible.BETA.check(from_damaged["beta"].dropna(), undamaged.name)
@@ -231,78 +229,7 @@ class StateDependentSet(FragilitySet):
                 rows = rows_of(taxonomy, curves, self.states[start:], lognormal)
                 rows.insert(2, "from_state", labels[start])
                 parts.append(rows)
-        return joined_rows(parts, self)
-
-
-def _damaged_curves(rows: pd.DataFrame, states: list[str], start: int, im: Measure) -> Curves:
-    """One class's curves from one damaged state. If none is estimable, its buildings stay in that state."""
-    worse = states[start:]
-    try:
-        curves = class_curves(rows.assign(im=im), worse, is_tabulated(rows))
-    except InputError:  # naming the rows is slow, so it waits for an error
-        where = name_rows(rows, rows["start"] == start)
-        with blame(f"{where} (class {rows['taxonomy'].iloc[0]!r}, from {states[start - 1]})"):
-            raise
-    return LognormalCurves(im, np.full(len(worse), np.inf), 1.0) if curves is None else curves
-
-
-def filled_in(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of curves with its numbers as numbers and its names as text. A blank cell is refused."""
-    numbers = number_columns(table)
-    require_columns(table, *KEYS, *numbers)
-    table = table.assign(**{column: numbers_of(table, column) for column in numbers})
-    absent = has_no_curve(table)
-    for column in (*KEYS, *numbers):
-        refuse_rows(table, table[column].isna() & ~absent, f"{column} is blank. Fill it in.")
-    return table.astype({"taxonomy": "str", "damage_state": "str"})
-
-
-def doubts_of(table: pd.DataFrame) -> list[str]:
-    """What a calculation that uses a table's curves must warn of."""
-    doubts = prior_doubts(table)
-    for text in table.get("doubts", pd.Series()).dropna().unique():
-        doubts += str(text).split(DOUBTS_APART)
-    return doubts
-
-
-def is_plain_lognormal(curves: Curves) -> bool:
-    return isinstance(curves, LognormalCurves) and not curves.has_limits
-
-
-def rows_of(taxonomy: str, curves: Curves, states: Sequence[str], lognormal: bool) -> pd.DataFrame:
-    """One class's rows of a table, which is `lognormal` or else tabulated."""
-    columns = _lognormal_columns(curves, states) if lognormal else _tabulated_columns(curves, states)
-    return pd.DataFrame({"taxonomy": taxonomy, "im": curves.im.name} | columns)
-
-
-def joined_rows(parts: Sequence[pd.DataFrame], fragility: FragilitySet) -> pd.DataFrame:
-    """One table, with a `status` if any state has no curve, and with the set's doubts and what it was fitted under."""
-    table = pd.concat(parts, ignore_index=True)
-    blank = table.isna().any(axis=1)
-    if blank.any():
-        table["status"] = np.where(blank, NOT_ESTIMABLE, "ok")
-    if fragility.doubts:
-        table["doubts"] = DOUBTS_APART.join(fragility.doubts)  # in every row, so that any part of the table has them
-    return table.assign(**as_columns(fragility.fitted_under))
-
-
-def _lognormal_columns(curves: Curves, states: Sequence[str]) -> dict[str, object]:
-    assert isinstance(curves, LognormalCurves)
-    has_curve = np.isfinite(curves.medians)
-    return {
-        "damage_state": states,
-        "median": np.where(has_curve, curves.medians, np.nan),
-        "beta": np.where(has_curve, curves.betas, np.nan),
-    }
-
-
-def _tabulated_columns(curves: Curves, states: Sequence[str]) -> dict[str, object]:
-    levels = tabulation_levels(curves)
-    return {
-        "damage_state": np.repeat(states, len(levels)),
-        "level": np.tile(levels, len(curves)),
-        "probability": curves.tabulate(levels).T.ravel(),
-    }
+        return joined_rows(parts, self.doubts, self.fitted_under)
 
 
 def _first_median(curves: Curves) -> float:
@@ -320,19 +247,6 @@ def keyed_by_name(classes: Mapping[str, T]) -> dict[str, T]:
     if len(keyed) < len(classes):
         raise InputError("two classes have one name, typed with different accents. Keep one of them.")
     return keyed
-
-
-def tabulation_levels(curves: Curves) -> Array:
-    """The levels in g at which a table holds these curves.
-
-    A table is linear between its levels. So curves that rise at once from zero, at their no-damage limit, get a
-    close pair of levels astride it.
-    """
-    # Knots are the ends of a table's straight pieces, and hold it exactly. Breaks are where other curves bend sharply.
-    levels = curves.knots if isinstance(curves, TabulatedCurves) else np.union1d(LEVELS, curves.breaks)
-    jumps_at_limit = curves.exceedance(curves.no_damage_limit).any()
-    steps = [curves.no_damage_limit] if jumps_at_limit else []
-    return with_steps(levels, steps)
 
 
 def _check_order(classes: Sequence[Curves], states: Sequence[str]) -> None:
@@ -358,73 +272,6 @@ def _check_order(classes: Sequence[Curves], states: Sequence[str]) -> None:
         raise InputError(
             f"{worse!r} is reached more easily than {milder!r}, and is listed after it. List the damage states from "
             "the mildest to the worst, not in alphabetical order, each with the probability of that state or worse."
-        )
-
-
-def prior_doubts(table: pd.DataFrame) -> list[str]:
-    """What to say of the curves that a table marks as `rests_on_prior`."""
-    marked = table[flags_of(table, "rests_on_prior")].drop_duplicates(["taxonomy", "damage_state"])
-    if marked.empty:
-        return []
-    names = marked["taxonomy"].astype("str") + " " + marked["damage_state"].astype("str")
-    return [
-        f"the curves of {listing(names, 12)} rest on the prior of their fit, because too few buildings informed "
-        "them. Results that depend on them are a guess. Fit again with merged classes or states."
-    ]
-
-
-def lognormal_curves(im: Measure, medians: pd.Series, betas: pd.Series) -> LognormalCurves:
-    """Curves in which a blank median is a state with no curve of its own.
-
-    Such a state is then exceeded just as often as the next worse one, or never if it is the worst. So the
-    buildings that would be in it stay in the state below, even if it is a middle state.
-    """
-    medians = medians.fillna(np.inf)  # never reached
-    betas = betas.ffill().bfill()  # any beta suits an infinite median, and a neighbour's keeps equal betas equal
-    return LognormalCurves(im, medians, betas)
-
-
-def class_curves(rows: pd.DataFrame, states: list[str], tabulated: bool) -> Curves | None:
-    """The curves in one class's rows, or None if none of its states is estimable."""
-    listed = list(rows["damage_state"].unique())
-    if listed != states:
-        raise InputError(f"the states are {listed}. Give every class the same ones, in order: {states}.")
-    ims = {Measure.parse(im) for im in rows["im"].unique()}
-    if len(ims) > 1:
-        raise InputError("the states use different measures. Give each class one im.")
-    if rows["probability" if tabulated else "beta"].isna().all():
-        return None
-    if tabulated:
-        return _tabulated(ims.pop(), rows)
-    return lognormal_curves(ims.pop(), rows["median"], rows["beta"])
-
-
-def _tabulated(im: Measure, rows: pd.DataFrame) -> Curves:
-    """One class's curves. A state whose rows are blank has no curve of its own, and gets a column of zeros."""
-    states = rows["damage_state"].unique()
-    states_with_curves = rows.loc[rows["probability"].notna(), "damage_state"]
-    rows = rows[rows["damage_state"].isin(states_with_curves)]
-    probabilities = rows.pivot(index="level", columns="damage_state", values="probability")
-    if probabilities.isna().any(axis=None):
-        raise InputError("the damage states have different levels. Give each one a probability at every level.")
-    probabilities = probabilities.reindex(columns=states, fill_value=0.0)
-    return TabulatedCurves(im, probabilities.index, probabilities)
-
-
-def warn_of_status(table: pd.DataFrame) -> None:
-    """Warn of the rows that have no curve, or only a summary of one."""
-    absent = table[has_no_curve(table)]
-    summaries = table[status_of(table).str.startswith(SUMMARY)]
-    if len(absent):
-        warn(
-            f"{source_of(absent, 'the fragility')}: there is no curve for "
-            f"{listing(absent['taxonomy'] + ' ' + absent['damage_state'])}. No building takes such a state: those "
-            "that would are counted in the state below, so damage and loss are too low."
-        )
-    if len(summaries):
-        warn(
-            f"{source_of(summaries, 'the fragility')}: these are lognormal summaries of curves that are not "
-            "lognormal. For the curves themselves, use the file beside it that ends in _tabulated.csv."
         )
 
 

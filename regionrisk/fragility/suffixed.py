@@ -10,8 +10,9 @@ import numpy as np
 from regionrisk.core.arrays import Array
 from regionrisk.core.errors import InputError
 from regionrisk.fragility.curves import Curves, LognormalCurves, TabulatedCurves
-from regionrisk.fragility.sets import FragilitySet, StateDependentSet, tabulation_levels
-from regionrisk.fragility.transitions import CERTAIN_MEDIAN, CERTAIN_PROBABILITY
+from regionrisk.fragility.frames.transitions import CERTAIN_MEDIAN, CERTAIN_PROBABILITY
+from regionrisk.fragility.frames.writing import tabulation_levels
+from regionrisk.fragility.sets import FragilitySet, StateDependentSet
 
 _SUFFIXED = re.compile(r"(.+)/DS(0|[1-9][0-9]*)")
 _REACHED_MEDIAN = 1e-10  # in g

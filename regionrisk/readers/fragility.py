@@ -11,8 +11,9 @@ from regionrisk.core.errors import InputError, nfc, refuse_rows, require_columns
 from regionrisk.core.measures import Measure
 from regionrisk.fragility import provenance
 from regionrisk.fragility.bcm.ensemble import Ensemble
+from regionrisk.fragility.frames.reading import KEYS
 from regionrisk.fragility.ratios import RatioTable
-from regionrisk.fragility.sets import KEYS, FragilitySet
+from regionrisk.fragility.sets import FragilitySet
 from regionrisk.fragility.vulnerability import Vulnerability, vulnerabilities_of
 from regionrisk.readers.files.lists import Files, files_of, name_of
 from regionrisk.readers.files.xml import is_xml

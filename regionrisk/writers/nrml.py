@@ -11,8 +11,10 @@ from regionrisk.core.errors import warn
 from regionrisk.core.files import NRML_SIGNATURE, FilePath
 from regionrisk.core.measures import Measure
 from regionrisk.fragility.curves import Curves, LognormalCurves
+from regionrisk.fragility.frames.reading import DOUBTS_APART
+from regionrisk.fragility.frames.writing import tabulation_levels
 from regionrisk.fragility.provenance import as_sentence
-from regionrisk.fragility.sets import DOUBTS_APART, FragilitySet, StateDependentSet, tabulation_levels
+from regionrisk.fragility.sets import FragilitySet, StateDependentSet
 from regionrisk.fragility.suffixed import to_suffixed
 
 

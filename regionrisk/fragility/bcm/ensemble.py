@@ -11,8 +11,9 @@ import pandas as pd
 from regionrisk.core.errors import InputError, blame, listing, refuse_rows, require_columns, warn
 from regionrisk.fragility.curves import LEVELS, Curves, LognormalCurves, TabulatedCurves
 from regionrisk.fragility.fitting.result import Fit
-from regionrisk.fragility.sets import KEYS, SUMMARY, FragilitySet, prior_doubts
-from regionrisk.fragility.transitions import starts_damaged
+from regionrisk.fragility.frames.reading import KEYS, SUMMARY, prior_doubts
+from regionrisk.fragility.frames.transitions import starts_damaged
+from regionrisk.fragility.sets import FragilitySet
 
 
 @dataclass(frozen=True, eq=False)

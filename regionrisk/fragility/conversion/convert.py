@@ -13,7 +13,9 @@ from regionrisk.core.marginal import Marginal
 from regionrisk.core.measures import Measure
 from regionrisk.fragility.conversion.response import LEAST_DISTANCE_KM, Regression, Response
 from regionrisk.fragility.curves import Curves, TabulatedCurves
-from regionrisk.fragility.sets import NOT_ESTIMABLE, SUMMARY, FragilitySet, warn_if_state_dependent
+from regionrisk.fragility.frames.reading import SUMMARY
+from regionrisk.fragility.frames.transitions import NOT_ESTIMABLE
+from regionrisk.fragility.sets import FragilitySet, warn_if_state_dependent
 from regionrisk.hazard.disaggregation import Scenarios
 
 LEVELS = np.geomspace(0.001, 100, 231)  # a curve in a less telling measure can be far flatter

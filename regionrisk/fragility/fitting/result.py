@@ -12,8 +12,10 @@ from regionrisk.core.arrays import Array
 from regionrisk.core.errors import InputError, blame, listing, warn
 from regionrisk.core.measures import Measure
 from regionrisk.fragility.curves import LEVELS, Curves, TabulatedCurves
+from regionrisk.fragility.frames.reading import SUMMARY, lognormal_curves, prior_doubts
+from regionrisk.fragility.frames.transitions import NOT_ESTIMABLE
 from regionrisk.fragility.provenance import Description, FittedUnder, as_columns, descriptions
-from regionrisk.fragility.sets import NOT_ESTIMABLE, SUMMARY, FragilitySet, lognormal_curves, prior_doubts
+from regionrisk.fragility.sets import FragilitySet
 from regionrisk.shaking.kinds.base import Shaking
 
 CURVE = ["taxonomy", "damage_state"]

@@ -12,8 +12,9 @@ from regionrisk.core.errors import InputError, blame, listing, warn
 from regionrisk.core.files import NRML_SIGNATURE, FilePath
 from regionrisk.core.measures import Measure, to_g
 from regionrisk.fragility.curves import Curves, LognormalCurves, TabulatedCurves
+from regionrisk.fragility.frames.reading import DOUBTS_APART
 from regionrisk.fragility.provenance import from_sentence
-from regionrisk.fragility.sets import DOUBTS_APART, FragilitySet
+from regionrisk.fragility.sets import FragilitySet
 from regionrisk.fragility.suffixed import from_suffixed, names_states
 from regionrisk.fragility.vulnerability import MassVulnerability, Vulnerability, check_functions
 from regionrisk.readers.files.xml import attribute, child, number, numbers, xml_root

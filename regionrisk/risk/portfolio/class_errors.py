@@ -11,9 +11,9 @@ from regionrisk.core.arrays import Array
 from regionrisk.core.errors import InputError, listing, suggest, warn
 from regionrisk.fragility.bcm.model import CombinedModel
 from regionrisk.fragility.curves import Curves, LognormalCurves
+from regionrisk.fragility.frames.transitions import CERTAIN_MEDIAN
 from regionrisk.fragility.sets import FragilitySet, StateDependentSet, keyed_by_name
 from regionrisk.fragility.shared import BetaSplit, CurvesGivenError, Exceedance
-from regionrisk.fragility.transitions import CERTAIN_MEDIAN
 from regionrisk.risk.portfolio.inputs import BetaShared, LossModel
 
 

@@ -12,8 +12,8 @@ from regionrisk.core.errors import InputError, RegionriskWarning, blame, listing
 from regionrisk.core.measures import Measure
 from regionrisk.fragility.curves import Curves, LognormalCurves
 from regionrisk.fragility.fitting.result import ClassFit, Fit, class_table
+from regionrisk.fragility.frames.transitions import UNDAMAGED
 from regionrisk.fragility.sets import StateDependentSet
-from regionrisk.fragility.transitions import UNDAMAGED
 
 
 @dataclass(frozen=True, eq=False)
