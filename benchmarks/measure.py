@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -59,13 +59,18 @@ sys.exit(os.waitstatus_to_exitcode(status))
 
 def process(*words: object, repeats: int = 3, env: Mapping[str, str] | None = None) -> Usage:
     """The median wall time and the greatest peak memory of a whole process."""
-    runs = []
-    for _ in range(repeats):
-        command = [sys.executable, "-c", _LAUNCHER, *map(str, words)]
-        done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, **(env or {})})
-        if done.returncode:
-            raise RuntimeError(f"{words} failed:\n{done.stderr[-3000:]}")
-        runs.append(Usage(*map(float, done.stdout.split())))
+    return _typical([_once(words, env or {}) for _ in range(repeats)])
+
+
+def _once(words: Sequence[object], env: Mapping[str, str]) -> Usage:
+    command = [sys.executable, "-c", _LAUNCHER, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, **env})
+    if done.returncode:
+        raise RuntimeError(f"{words} failed:\n{done.stderr[-3000:]}")
+    return Usage(*map(float, done.stdout.split()))
+
+
+def _typical(runs: Sequence[Usage]) -> Usage:
     return Usage(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs))
 
 
@@ -78,11 +83,13 @@ def _compile() -> None:
 
 
 def job(command: str, file: Path, repeats: int = 3, out: Path | None = None) -> Usage:
-    """A whole run of regionrisk, with its compiled code cached."""
+    """A whole run of regionrisk into an empty folder, with its compiled code cached. The last run goes to `out`."""
     _compile()
-    with tempfile.TemporaryDirectory() as scratch:
-        words = (command, file, "--out", out or scratch, "--overwrite")
-        return process(sys.executable, "-m", "regionrisk", *words, repeats=repeats)
+    runs = []
+    for folder in [*[None] * (repeats - 1), out]:
+        with tempfile.TemporaryDirectory() as scratch:
+            runs.append(_once([sys.executable, "-m", "regionrisk", command, file, "--out", folder or scratch], {}))
+    return _typical(runs)
 
 
 def against_floor(case: str, usage: Usage, floors: float, gigabytes: float) -> Row:

@@ -12,6 +12,7 @@ import typer
 
 import regionrisk
 from regionrisk.core import interrupts
+from regionrisk.core.deferred import defer_unused_modules
 
 app = typer.Typer(
     help="Regional earthquake risk: conditioned shaking, damage and loss.",
@@ -49,6 +50,7 @@ def _options(
 @contextmanager
 def _session(quiet: bool, workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
     """Show progress and warnings on standard error, and turn failures into a message and an exit status."""
+    defer_unused_modules()
     from regionrisk.core.errors import InputError
     from regionrisk.jobs.console import progress_bars
     from regionrisk.parallel.blocks import execution

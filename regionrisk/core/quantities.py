@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -117,6 +118,7 @@ def quantity(column: str, units: Units | None = None) -> Quantity | None:
     return known
 
 
+@lru_cache(1024)
 def _known(column: str) -> Quantity | None:
     for pattern, known in _KNOWN.items():
         if match := re.fullmatch(pattern, column):

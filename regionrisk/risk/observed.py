@@ -1,5 +1,7 @@
 """Predicted damage beside the damage that was observed."""
 
+from collections.abc import Iterator
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from regionrisk.core.quantities import FIRST_OR_WORSE
 from regionrisk.inventory.buildings import counts_of
 from regionrisk.inventory.grades import DamageStates
 from regionrisk.inventory.states import observed_states
+from regionrisk.parallel.blocks import spans
 
+_ROWS_AT_ONCE = 65_536
 _ROUNDING = 0.02  # how far from 1 the probabilities of a stored row may sum
 _UNNOTICED = 1e-4  # how far from 1 they may sum on average over the rows, with no warning
 
@@ -59,34 +63,36 @@ class Residuals:
         state_names = buildings.attrs["damage_states"]
         observed_state = observed_states(buildings, damage_states, state_names)  # -1 where there is no grade
         self._buildings = buildings
-        self._rows = np.flatnonzero((observed_state >= 0) & buildings["p_ds0"].notna())
         self._states = range(len(state_names) + 1)
-        self._observed = observed_state[self._rows]
+        self._observed = np.where(buildings["p_ds0"].notna(), observed_state, -1)
 
-    def _share(self, state: int) -> Array:
-        """Of each compared row's count: that observed in a state, less that predicted."""
-        return (self._observed == state) - self._buildings[f"p_ds{state}"].to_numpy()[self._rows]
+    def _compared(self) -> Iterator[tuple[Array, Array]]:
+        """Yield some rows at a time, with the (state, row) share of each one's count: observed, less predicted."""
+        predicted = [self._buildings[f"p_ds{state}"].to_numpy() for state in self._states]
+        for span in spans(len(self._observed), _ROWS_AT_ONCE):
+            rows = span.start + np.flatnonzero(self._observed[span] >= 0)
+            yield rows, np.array([(self._observed[rows] == state) - predicted[state][rows] for state in self._states])
 
     def building_layer(self) -> gpd.GeoDataFrame:
         """The buildings, with each one's observed state less its mean predicted state."""
         residual = np.full(len(self._buildings), np.nan)
-        residual[self._rows] = sum((state * self._share(state) for state in self._states), np.zeros(()))
+        for rows, shares in self._compared():
+            residual[rows] = np.array(self._states) @ shares
         return with_columns(self._buildings, {"state_residual": residual}, copy=False)
 
     def zone_layer(self, zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         """The zones, with the totals of their compared rows. Those of a zone that has none are empty."""
-        code, labels = pd.factorize(self._buildings["zone"])
-        zone = np.append(pd.Index(zones["zone"].convert_dtypes()).get_indexer(labels), -1)[code[self._rows]]
-        counts = counts_of(self._buildings)[self._rows]
+        labels = pd.Index(zones["zone"].convert_dtypes())
+        counts = counts_of(self._buildings)
+        totals = np.zeros((1 + len(self._states), len(zones)))
+        for rows, shares in self._compared():
+            code, own_labels = pd.factorize(self._buildings["zone"].iloc[rows])
+            zone = np.append(labels.get_indexer(own_labels), -1)[code]  # a row in no zone has -1
+            for total, values in zip(totals, [counts[rows], *shares * counts[rows]], strict=True):
+                total += np.bincount(zone + 1, values, len(zones) + 1)[1:]
 
-        def by_zone(values: Array) -> Array:
-            return np.bincount(zone + 1, values, len(zones) + 1)[1:]  # a row in no zone has -1
-
-        surveyed = by_zone(counts)
-        in_states = np.array([by_zone(self._share(state) * counts) for state in self._states]).astype(
-            float
-        )  # (state, zone)
-        in_states[:, surveyed == 0] = np.nan
+        surveyed = totals[0]
+        in_states = np.where(surveyed > 0, totals[1:], np.nan)  # (state, zone)
         columns = {"buildings_surveyed": surveyed, "state_residual": np.array(self._states) @ in_states / surveyed}
         for state in self._states:
             columns[f"n_ds{state}_residual"] = in_states[state]

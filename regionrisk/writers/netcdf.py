@@ -67,26 +67,35 @@ def field_writer(
             f"fields.nc would take {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. "
             "Free some, or keep fewer fields."
         )
-    with _Guarded(path, "w+") as stream, h5netcdf.File(stream, "w") as file:
+    with _Guarded(path, "w+") as stream:
+        _write_frame(stream, shaken, realizations, attrs)
+        stream.check()
+        with h5py.File(stream, "r+") as file:  # h5netcdf takes longer to look a variable up than to write a block
+            intensity = file["intensity"]
+
+            def write(rows: slice, block: Array) -> None:
+                if block.shape[1] != len(sites):  # some buildings share a site, or have none
+                    block = block[:, shaken.site]
+                    block[:, ~shaken.shaken] = np.nan
+                intensity[rows] = block
+                stream.check()
+
+            yield write
+
+
+def _write_frame(stream: io.FileIO, shaken: ShakenBuildings, realizations: int, attrs: dict[str, str | int]) -> None:
+    """All but the intensities' values."""
+    with h5netcdf.File(stream, "w") as file:
         file.attrs.update(
             attrs, Conventions="CF-1.8", title="Ground-motion fields", history=f"regionrisk {__version__}"
         )
-        file.dimensions = {"realization": realizations, "site": len(sites), "im": len(measures)}
+        file.dimensions = {"realization": realizations, "site": len(shaken.sites), "im": len(shaken.local.measures)}
         _write_coordinates(file, shaken, realizations)
         intensity = file.create_variable("intensity", ("realization", "site", "im"), np.float32)
         intensity.attrs.update(
             long_name="spectral acceleration", units="g", coordinates="id lon lat", grid_mapping="crs"
         )
         intensity.attrs.update(comment="g is standard gravity, 9.80665 m s-2", _FillValue=np.float32(np.nan))
-
-        def write(rows: slice, block: Array) -> None:
-            if block.shape[1] != len(sites):  # some buildings share a site, or have none
-                block = block[:, shaken.site]
-                block[:, ~shaken.shaken] = np.nan
-            intensity[rows] = block
-            stream.check()
-
-        yield write
 
 
 def _write_coordinates(file: h5netcdf.File, shaken: ShakenBuildings, realizations: int) -> None:

@@ -9,6 +9,7 @@ from regionrisk.writers.qgis.legends import Legends
 from regionrisk.writers.qgis.styles import Band, raster_style, vector_style, xml_text
 
 _TABLES = """
+BEGIN;
 CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
     f_geometry_column TEXT, styleName TEXT, styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT,

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from regionrisk.core.errors import InputError, suggest
@@ -84,13 +84,19 @@ class Schema:
             return Match(match.name, match.distance + _WITH_UNIT)
         return None
 
+    @cached_property
+    def _spellings(self) -> dict[str, Match]:
+        """What each folded name and alias matches. The first of our names that has it takes it."""
+        matches: dict[str, Match] = {}
+        for name in self.names:
+            for distance, spelling in enumerate((name, *self.aliases.get(name, ())), 1):
+                matches.setdefault(fold(spelling), Match(name, distance))
+        return matches
+
     def _spelt(self, header: str) -> Match | None:
         """Match a whole header: to a name, to an alias, or to the pattern."""
-        folded = fold(header)
-        for name in self.names:
-            spellings = [fold(spelling) for spelling in (name, *self.aliases.get(name, ()))]
-            if folded in spellings:
-                return Match(name, 0 if header == name else 1 + spellings.index(folded))
+        if match := self._spellings.get(fold(header)):
+            return match._replace(distance=0) if header == match.name else match
         patterned = self.pattern(header)
         return Match(patterned, 0) if patterned else None
 

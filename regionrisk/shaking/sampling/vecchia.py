@@ -98,6 +98,15 @@ def cholesky(vectors: Array, range_km: float) -> Array:
 
 
 @compiled(fastmath=_FAST, error_model="numpy")
+def _arc_km(chord_squared: float) -> float:
+    """Within 60 km the arc sine's series is as exact as the function, and much quicker."""
+    half = math.sqrt(chord_squared) / 2
+    if half < 0.005:
+        return 2 * RADIUS_KM * half * (1 + half**2 / 6 + 3 * half**4 / 40)
+    return 2 * RADIUS_KM * math.asin(min(half, 1.0))
+
+
+@compiled(fastmath=_FAST, error_model="numpy")
 def _regress(
     vectors: Array,
     given: int,
@@ -128,7 +137,7 @@ def _regress(
                 square = 0.0
                 for axis in range(3):
                     square += (local[a, axis] - local[b, axis]) ** 2
-                km[a, b] = 2 * RADIUS_KM * math.asin(min(math.sqrt(square) / 2, 1.0))
+                km[a, b] = _arc_km(square)
 
         for k, rate in enumerate(rates):
             # The Cholesky factor of exp(-rate * km), a column at a time.
