@@ -1,5 +1,7 @@
 """Fields and losses in tiles, against the dense covariance and against one whole draw. The tiles are made small."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -91,3 +93,46 @@ def test_no_number_depends_on_the_workers_or_on_memory(monkeypatch):
     assert_array_equal(totals(workers=3), alone)
     with Client(processes=False, n_workers=2, dashboard_address=None, set_as_default=False) as client:
         assert_array_equal(totals(scheduler=client), alone)
+
+
+@allow_warnings
+@pytest.mark.usefixtures("small_tiles")
+def test_only_a_site_that_shares_its_nugget_with_nothing_leaves_it_out():
+    stations = gappy_stations()
+    lon, lat = np.random.default_rng(0).normal([[13.4], [42.3]], 0.015, (2, 90))
+    lon = np.concatenate([lon, lon[:1], stations.geometry.x[:1]])
+    lat = np.concatenate([lat, lat[:1], stations.geometry.y[:1]])
+    shaking = rr.condition(rr.Earthquake(RUPTURE, stations), VaryingSigma())
+    local = shaking.at(points(lon, lat), ["PGA", "Sa_avg(0.5)"])
+    blocks = plan_blocks(9600, tiles.WIDTH, 0)
+    (whole,) = local.tiled([np.arange(92)])(blocks)
+    sampler = replace(whole, may_lack_nugget=np.ones(92, bool))
+    drawn = np.concatenate([sampler.draw(b.keyed(9).generator(), b.realizations.start) for b in blocks], axis=2)
+
+    assert np.flatnonzero(~sampler.nugget_left.all(axis=1)).tolist() == [0, 90, 91]
+    assert sampler.nugget_left[1:90].min() > 0.1
+    assert_allclose(np.hypot(drawn.std(axis=2), sampler.nugget_left), local.estimate.sigma, atol=0.015)
+
+
+@allow_warnings
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("betas", [0.05, [0.05, 0.06]], ids=["one beta", "two"])
+def test_lone_buildings_keep_their_nugget_and_twins_share_theirs(betas):
+    """With curves that are nearly steps, the nugget is most of what tells neighbours apart."""
+    lon, lat = np.random.default_rng(0).normal([[13.4], [42.3]], 0.0002, (2, 220))
+    twins = points(np.append(lon, lon[:2]), np.append(lat, lat[:2]), taxonomy="A")
+    twins["vs30"] += np.arange(222) / 1000  # so that twins are two sites at one point
+    twins["pair"] = "others"
+    twins.loc[[0, 220, 2, 3], "pair"] = ["twins", "twins", "lone", "lone"]
+    shaking = rr.condition(rr.Earthquake(RUPTURE), "BindiEtAl2011")
+    median = rr.attach_shaking(twins, shaking, "PGA")["pga_median"].mean()
+    fragility = rr.FragilitySet({"A": rr.LognormalCurves("PGA", [median, 3 * median], betas)}, ["DS1", "DS2"])
+    options = {"ratios": [1, 1], "zone_id": "pair", "realizations": 6400}
+    tiled = rr.scenario_loss(twins.assign(value=1.0), shaking, fragility, **options)
+
+    # Two normals with the correlation r are both above their medians with the chance 1/4 + asin(r) / 2 pi.
+    fields = np.log(shaking.sample(twins.iloc[[2, 3]], "PGA", 50_000).to_numpy()[..., 0])
+    (variance, between), _ = np.cov(fields.T)
+    r = np.array([between, variance]) / (variance + 0.05**2)
+    expected = np.sqrt(0.5 + np.arcsin(r) / np.pi)
+    assert_allclose(tiled.zones.set_index("pair").loc[["lone", "twins"], "loss_std"], expected, rtol=0.01)

@@ -92,15 +92,23 @@ class RowBatch:
             response = share.response
             taken = self._taken(share, shared)
             if response.curves:
-                ln_im = fields[self._site, self._measures.index(response.curves.im)]
+                ln_im = self._ln_im(fields, response.curves.im)
                 curves = variant.get(response, response.curves)
                 drawn: DrawnCurves = curves if isinstance(curves, Curves) else curves.drawn(self._rows, shared)
                 if error := response.error:
                     drawn = error.on(drawn, shared.class_error(error.number))
                 self._add_states(drawn, ln_im, response, taken, rng, shared, totals)
             for term, function in response.functions.items():
-                ln_im = fields[self._site, self._measures.index(function.im)]
+                ln_im = self._ln_im(fields, function.im)
                 self._add_ratio(term, function.draw(ln_im, self._units, rng), taken, totals)
+
+    def _ln_im(self, fields: Array, im: Measure) -> Array:
+        """As (row, realisation). Taking whole lines of a matrix is twice as quick as indexing two axes."""
+        _, measures, width = fields.shape
+        measure = self._measures.index(im)
+        if not fields.flags.c_contiguous:
+            return fields[self._site, measure]
+        return fields.reshape(-1, width).take(self._site * measures + measure, axis=0)
 
     def _taken(self, share: Share, shared: SharedDraws) -> Array | None:
         """Where, of (row, realisation), a row is of this class. None means always."""

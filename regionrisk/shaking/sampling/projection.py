@@ -55,6 +55,12 @@ class Projection(NamedTuple):
         """Add to the (site, measure, realisation) fields the (point, component, realisation) at each site's point."""
         _add(components, point, self.share, self.measure, fields)
 
+    def sigma(self, correlation: Array) -> Array:
+        """The (site, measure) standard deviation that a residual with this matrix across periods brings."""
+        covariance = self.basis @ correlation @ self.basis.T * (self.measure[:, None] == self.measure)
+        by_component = self.share @ covariance * self.share
+        return np.sqrt(by_component @ np.eye(self.measure.max() + 1)[self.measure])
+
 
 def _principal_components(loading: Array) -> tuple[Array, Array]:
     """The (component, period) directions that matter in one measure's loadings, and the (site, component) shares."""
@@ -89,6 +95,8 @@ def _add(components: Array, point: Array, share: Array, measure: Array, fields: 
     """The loop of `Projection.add`."""
     for site in range(len(point)):
         source = point[site]
+        if source < 0:
+            continue
         row = site if len(share) > 1 else 0
         for component, m in enumerate(measure):
             weight = share[row, component]

@@ -5,6 +5,7 @@ borders. Given that, tiles are all but independent, and each is drawn alone, wit
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -54,27 +55,35 @@ class _Drawn(NamedTuple):
     within: list[Array]
 
 
+@dataclass(eq=False)
 class TileSampler:
-    """A tile, with the part of the skeleton about it in each block. Its factor is made where it is first drawn."""
+    """A tile, with the part of the skeleton that is `drawn` about it in each block.
 
-    width = WIDTH
+    Its factor is made where it is first drawn. Sites in the mask `may_lack_nugget` leave theirs to the caller.
+    """
 
-    def __init__(
-        self, vectors: Array, site_terms: SiteTerms, terms: Sequence[Term], given: Given, drawn: dict[int, _Drawn]
-    ) -> None:
-        self._vectors = vectors
-        self._site_terms = site_terms
-        self._terms = terms
-        self._given = given
-        self._drawn = drawn
+    vectors: Array
+    site_terms: SiteTerms
+    terms: Sequence[Term]
+    given: Given
+    drawn: dict[int, _Drawn]
+    may_lack_nugget: Array | None = None
+    width: int = WIDTH
 
     @cached_property
     def _within(self) -> WithinEvent:
-        return WithinEvent(self._vectors, self._terms, self._site_terms.phi.basis, self._given)
+        basis = self.site_terms.phi.basis
+        return WithinEvent(self.vectors, self.terms, basis, self.given, may_lack_nugget=self.may_lack_nugget)
+
+    @cached_property
+    def nugget_left(self) -> Array:
+        """The (site, measure) standard deviation of the nugget that the draws lack."""
+        nugget = sum(term.matrix * term.is_nugget for term in self.terms)
+        return self.site_terms.phi.sigma(np.asarray(nugget)) * self._within.lacks_nugget[:, None]
 
     def draw(self, rng: np.random.Generator, first: int) -> Array:
-        between, within = self._drawn[first]
-        return self._site_terms.fields(between, self._within.draw(rng, WIDTH, within))
+        between, within = self.drawn[first]
+        return self.site_terms.fields(between, self._within.draw(rng, WIDTH, within))
 
 
 class Skeleton:

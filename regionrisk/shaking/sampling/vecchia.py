@@ -182,7 +182,15 @@ def _sweep(
                     total[c, realization] += share * field[point, other, realization]
 
             neighbour_count = min(point, neighbours.shape[1]) if is_spatial else 0
-            for j in range(neighbour_count):
+            in_fours = neighbour_count - neighbour_count % 4
+            for j in range(0, in_fours, 4):  # which reads and writes the total a quarter as often
+                w0, w1, w2, w3 = weights[k, i, j], weights[k, i, j + 1], weights[k, i, j + 2], weights[k, i, j + 3]
+                n0, n1, n2, n3 = neighbours[i, j], neighbours[i, j + 1], neighbours[i, j + 2], neighbours[i, j + 3]
+                for r in range(width):
+                    total[c, r] += (
+                        w0 * field[n0, c, r] + w1 * field[n1, c, r] + w2 * field[n2, c, r] + w3 * field[n3, c, r]
+                    )
+            for j in range(in_fours, neighbour_count):
                 weight = weights[k, i, j]
                 neighbour = neighbours[i, j]
                 for realization in range(width):

@@ -29,7 +29,7 @@ class Given(NamedTuple):
 
 
 class _Points(NamedTuple):
-    """Where a term is drawn: its `factor`, the number of points, and each site's `point`."""
+    """Where a term is drawn: its `factor`, the number of points, and each site's `point`, or -1 if it takes none."""
 
     factor: Factor
     size: int
@@ -41,10 +41,19 @@ class WithinEvent:
 
     The smooth kernels change little in 100 m. So among many points, if a nugget tells them apart, those kernels are
     drawn once for each cell of that size, at the centre of its points.
+
+    Sites in the mask `may_lack_nugget` get none if nothing else shares theirs. Those are marked in `lacks_nugget`.
     """
 
     def __init__(
-        self, vectors: Array, terms: Sequence[Term], basis: Array, given: Given | None = None, *, merge: bool = True
+        self,
+        vectors: Array,
+        terms: Sequence[Term],
+        basis: Array,
+        given: Given | None = None,
+        *,
+        merge: bool = True,
+        may_lack_nugget: Array | None = None,
     ) -> None:
         given = given or Given.none()
         # In each term, a component takes the range of the period that weighs most in it.
@@ -62,8 +71,8 @@ class WithinEvent:
         smooth = _ordered(places, given.vectors, ranges_km)
         nugget = smooth
         if merge or given.stations < len(given.vectors):
-            first, point = distinct(np.vstack([given.vectors[: given.stations], vectors]))
-            nugget = _Points(Factor.independent(len(first), given.stations), len(first), point[given.stations :])
+            nugget = _independent(vectors, given.vectors[: given.stations], may_lack_nugget)
+        self.lacks_nugget = nugget.point < 0
         self._points = [nugget if term.is_nugget else smooth for term in terms]
 
     def draw(self, rng: np.random.Generator, width: int, given: Sequence[Array] = ()) -> Iterator[tuple[Array, Array]]:
@@ -88,6 +97,18 @@ def _ordered(vectors: Array, given: Array, ranges_km: list[float]) -> _Points:
     order = np.append(np.arange(len(given)), len(given) + coarse_to_fine(every[first[len(given) :]]))
     factor = Factor.of(every[first[order]], len(given), ranges_km)
     return _Points(factor, len(first), np.argsort(order)[point[len(given) :]])
+
+
+def _independent(vectors: Array, stations: Array, may_lack: Array | None) -> _Points:
+    """The stations come first, and then the other distinct points that are needed."""
+    _, point = distinct(np.vstack([stations, vectors]))
+    of_sites = point[len(stations) :]
+    is_drawn = np.ones(point.max() + 1, bool)
+    if may_lack is not None:
+        is_drawn[of_sites[may_lack]] = np.bincount(point)[of_sites[may_lack]] > 1
+    number = np.where(is_drawn, np.cumsum(is_drawn) - 1, -1)
+    size = int(is_drawn.sum())
+    return _Points(Factor.independent(size, len(stations)), size, number[of_sites])
 
 
 def cells_of(vectors: Array, cell_km: float) -> Array:
