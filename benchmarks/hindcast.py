@@ -108,7 +108,7 @@ def rows() -> Iterator[Row]:
             usage[event] = job("scenario", folder / "job.toml", 1, folder / event)
             totals[event] = pd.read_csv(folder / event / "losses.csv")
     yield from findings(totals)
-    floors = pd.Series({event: used.seconds / floor() for event, used in usage.items()})
+    floors = pd.Series({event: used.seconds for event, used in usage.items()}) / floor()
     gigabytes = max(used.gigabytes for used in usage.values())
     measured = (
         f"median {floors.median():.1f} floors; at most {floors.max():.1f} ({floors.idxmax()}), {gigabytes:.2f} GB"

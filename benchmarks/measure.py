@@ -41,9 +41,8 @@ def seconds(call: Callable[[], object], repeats: int = 3) -> float:
     return statistics.median(times)
 
 
-@cache
 def floor() -> float:
-    """The time that one core takes to draw 56,410,000 float32 normals."""
+    """The time that one core takes to draw 56,410,000 float32 normals. It drifts, so each case measures it anew."""
     return seconds(lambda: np.random.default_rng(0).standard_normal(56_410_000, np.float32), 5)
 
 

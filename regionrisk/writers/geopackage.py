@@ -46,7 +46,8 @@ def write_geopackage(path: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None
         warn_of_measures(frame, name)
         frame = storable(make_room(frame, ["fid", "geom"], keep=[frame.active_geometry_name]))
         has_time_zones = any(isinstance(dtype, pd.DatetimeTZDtype) for dtype in frame.dtypes)
-        if len(frame) > BATCH and not has_time_zones:  # whose offsets only pyogrio's own conversion keeps
+        is_quicker_in_batches = len(frame) > BATCH or held_coordinates(frame) is not None
+        if is_quicker_in_batches and not has_time_zones:  # whose offsets only pyogrio's own conversion keeps
             _write_in_batches(frame, path, name)
         else:
             write_layer(frame, path, layer=name, use_arrow=True, dataset_options=_OPTIONS)

@@ -1,7 +1,5 @@
 """Fields and losses in tiles, against the dense covariance and against one whole draw. The tiles are made small."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -106,7 +104,7 @@ def test_only_a_site_that_shares_its_nugget_with_nothing_leaves_it_out():
     local = shaking.at(points(lon, lat), ["PGA", "Sa_avg(0.5)"])
     blocks = plan_blocks(9600, tiles.WIDTH, 0)
     (whole,) = local.tiled([np.arange(92)])(blocks)
-    sampler = replace(whole, may_lack_nugget=np.ones(92, bool))
+    sampler = whole.leaving_nugget(np.arange(92))
     drawn = np.concatenate([sampler.draw(b.keyed(9).generator(), b.realizations.start) for b in blocks], axis=2)
 
     assert np.flatnonzero(~sampler.nugget_left.all(axis=1)).tolist() == [0, 90, 91]
@@ -115,10 +113,13 @@ def test_only_a_site_that_shares_its_nugget_with_nothing_leaves_it_out():
 
 
 @allow_warnings
-@pytest.mark.usefixtures("small_tiles")
-@pytest.mark.parametrize("betas", [0.05, [0.05, 0.06]], ids=["one beta", "two"])
-def test_lone_buildings_keep_their_nugget_and_twins_share_theirs(betas):
+@pytest.mark.parametrize(
+    ("betas", "most_sites"), [(0.05, 100), (0.05, 1000), ([0.05, 0.06], 100)], ids=["tiles", "whole", "two betas"]
+)
+def test_lone_buildings_keep_their_nugget_and_twins_share_theirs(monkeypatch, betas, most_sites):
     """With curves that are nearly steps, the nugget is most of what tells neighbours apart."""
+    monkeypatch.setattr(tiles, "MOST_SITES", most_sites)
+    monkeypatch.setattr(within, "MERGED_FROM", 50)
     lon, lat = np.random.default_rng(0).normal([[13.4], [42.3]], 0.0002, (2, 220))
     twins = points(np.append(lon, lon[:2]), np.append(lat, lat[:2]), taxonomy="A")
     twins["vs30"] += np.arange(222) / 1000  # so that twins are two sites at one point

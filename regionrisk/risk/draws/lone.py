@@ -2,46 +2,45 @@
 
     ln IM + nugget - beta strength  ~  ln IM - sqrt(beta^2 + sigma_nugget^2) strength
 
-So a tile draws one normal for each of them, and not one more for each measure.
+So one normal is drawn for each of them, and not one more for each measure.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from regionrisk.core.arrays import Array
+from regionrisk.core.measures import Measure
 from regionrisk.fragility.curves import LognormalCurves, nested
-from regionrisk.risk.draws.crowds import summed_rows
-from regionrisk.risk.draws.realisations import Fields
-from regionrisk.risk.draws.rows import DrawnCurves
+from regionrisk.risk.draws.rows import DrawnCurves, Variant
 from regionrisk.risk.draws.totals import SharedDraws
 from regionrisk.risk.portfolio.portfolio import Portfolio
 from regionrisk.risk.portfolio.responses import Response
+from regionrisk.shaking.sampling.blocks import Sampler
+from regionrisk.shaking.sampling.fields import FieldSampler
 from regionrisk.shaking.sampling.normals import fill_normal
 from regionrisk.shaking.sampling.tiles import TileSampler
 
 
-def with_nugget_in_curves(portfolio: Portfolio, fields: Fields) -> Fields:
-    """Fields that give a tile's rows the same distribution of damage for less work, where there are such."""
-    site = fields.sites.of_row
-    if not isinstance(fields.sampler, TileSampler) or summed_rows(portfolio, site).any():
-        return fields
+def with_nugget_in_curves(
+    portfolio: Portfolio, sampler: Sampler, site: Array, measures: Sequence[Measure]
+) -> tuple[Sampler, Variant]:
+    """A sampler and curves that give the same distribution of damage for less work. `site` is each row's."""
+    if not isinstance(sampler, FieldSampler | TileSampler):
+        return sampler, {}
     plain = {response: curves for response in portfolio.classes.responses if (curves := _plain_curves(response))}
-    is_lone = (portfolio.units == 1) & (np.bincount(site)[site] == 1)
+    is_lone = portfolio.status.ok & (portfolio.units == 1)
+    is_lone[is_lone] = np.bincount(site[portfolio.status.ok])[site[is_lone]] == 1
     for rows, shares, by_chance in portfolio.cohorts():
         is_whole = by_chance or len(shares) == 1
         is_lone[rows] &= is_whole and all(share.response in plain for share in shares)
 
-    may_lack_nugget = np.zeros(len(fields.sampler.vectors), bool)
-    may_lack_nugget[site[is_lone]] = True
-    sampler = replace(fields.sampler, may_lack_nugget=may_lack_nugget)
-    widened = {
-        response: _WithNugget(curves, sampler, site, fields.measures.index(curves.im))
-        for response, curves in plain.items()
+    sampler = sampler.leaving_nugget(site[is_lone])
+    return sampler, {
+        response: _WithNugget(curves, sampler, site, measures.index(curves.im)) for response, curves in plain.items()
     }
-    return fields._replace(sampler=sampler, curves=widened)
 
 
 def _plain_curves(response: Response) -> LognormalCurves | None:
@@ -56,7 +55,7 @@ class _WithNugget(NamedTuple):
     """A class's `curves`, which take up what the `sampler` leaves of one `measure` at each row's `site`."""
 
     curves: LognormalCurves
-    sampler: TileSampler
+    sampler: FieldSampler | TileSampler
     site: Array
     measure: int
 

@@ -11,6 +11,7 @@ from regionrisk.core.measures import Measure
 from regionrisk.fragility.curves import Curves
 from regionrisk.parallel.blocks import farm_blocks
 from regionrisk.risk.draws.crowds import summed_rows
+from regionrisk.risk.draws.lone import with_nugget_in_curves
 from regionrisk.risk.draws.pools import Scatter
 from regionrisk.risk.draws.rows import Variant, row_batches
 from regionrisk.risk.draws.summing import BlockMoments, Summing
@@ -81,6 +82,10 @@ class BlockWork:
             every: dict[str | None, Variant] = {None: {}}
             every.update(self.variants.items())
             self._summing = Summing(portfolio, crowded, fields.sites, fields.measures, every)
+        elif not (self._own or variants or keeps_fields):
+            self._sampler, self._own = with_nugget_in_curves(
+                portfolio, fields.sampler, fields.sites.of_row, fields.measures
+            )
 
     def __call__(self, block: Block, shared: SharedDraws | None = None) -> BlockResult:
         """A tile is given what it `shared` with the others."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from regionrisk.core.arrays import Array
 from regionrisk.parallel.blocks import farm_tasks, spans
-from regionrisk.risk.draws.lone import with_nugget_in_curves
 from regionrisk.risk.draws.realisations import BlockWork, Fields, Realised, check_totals_fit
 from regionrisk.risk.draws.rows import Variant
 from regionrisk.risk.draws.totals import SharedDraws, Totals
@@ -48,8 +47,6 @@ def realise_in_tiles(
             if len(rows):
                 own, groups = portfolio.take(rows)
                 fields = Fields(sampler, local.measures, SiteIndex(place[site[rows]], np.empty(0, int)), 0)
-                if not variants:
-                    fields = with_nugget_in_curves(own, fields)
                 yield partial(_run_tile, BlockWork(own, fields, variants, False, False), groups, number, blocks)
 
     shape = (len(portfolio.accounts.terms), portfolio.groups, len(portfolio.states), sampling.realizations)

@@ -6,14 +6,16 @@ H and W are standard normals by period. H is shared by all sites. W is a sum of 
 own kernel. Only the few combinations of periods that the measures use, the components, are drawn.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from regionrisk.core.arrays import Array
 from regionrisk.core.sites import Sites
-from regionrisk.shaking.prior.correlation import Covariance, root
+from regionrisk.shaking.prior.correlation import Covariance, Term, root
 from regionrisk.shaking.sampling.loadings import Loadings
 from regionrisk.shaking.sampling.matheron import StationErrors
 from regionrisk.shaking.sampling.projection import Projection
@@ -69,6 +71,11 @@ class SiteTerms(NamedTuple):
             self.phi.add(components, point, fields)
         return fields
 
+    def nugget_left(self, terms: Sequence[Term], within: WithinEvent) -> Array:
+        """The (site, measure) standard deviation of the nugget that draws from `within` lack."""
+        nugget = np.sum([term.matrix * term.is_nugget for term in terms], axis=0)
+        return self.phi.sigma(nugget) * within.lacks_nugget[:, None]
+
 
 class FieldSampler:
     """Draws of mean + tau . H + phi . W, for a (site, measure) mean. The last `smooth` sites take no nugget."""
@@ -79,8 +86,19 @@ class FieldSampler:
         self._site_terms = SiteTerms(mean.astype(np.float32), Projection.of(loadings.tau, covariance.between), phi)
         self._anchors = Anchors(loadings, phi.basis)
         self._within = WithinEvent(sites.vectors, covariance.within, phi.basis, self._anchors.given)
+        self._terms = covariance.within
         self._sites_by_term = [len(sites) - smooth if term.is_nugget else len(sites) for term in covariance.within]
         self.width = block_width((len(sites) + self._anchors.given.stations) * len(phi.basis))
+
+    def leaving_nugget(self, sites: Array) -> "FieldSampler":
+        """One that may leave the nugget of some sites to its caller. `nugget_left` says what it leaves."""
+        sampler = copy(self)
+        sampler._within = self._within.leaving_nugget(sites)
+        return sampler
+
+    @cached_property
+    def nugget_left(self) -> Array:
+        return self._site_terms.nugget_left(self._terms, self._within)
 
     def draw(self, rng: np.random.Generator, first: int) -> Array:
         between, at_stations = self._anchors.draw(rng, self.width)

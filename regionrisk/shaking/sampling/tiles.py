@@ -5,7 +5,7 @@ borders. Given that, tiles are all but independent, and each is drawn alone, wit
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ class _Drawn(NamedTuple):
 class TileSampler:
     """A tile, with the part of the skeleton that is `drawn` about it in each block.
 
-    Its factor is made where it is first drawn. Sites in the mask `may_lack_nugget` leave theirs to the caller.
+    Its factor is made where it is first drawn. The `lone` sites may leave their nugget to the caller.
     """
 
     vectors: Array
@@ -67,19 +67,20 @@ class TileSampler:
     terms: Sequence[Term]
     given: Given
     drawn: dict[int, _Drawn]
-    may_lack_nugget: Array | None = None
+    lone: Array | None = None
     width: int = WIDTH
 
     @cached_property
     def _within(self) -> WithinEvent:
-        basis = self.site_terms.phi.basis
-        return WithinEvent(self.vectors, self.terms, basis, self.given, may_lack_nugget=self.may_lack_nugget)
+        within = WithinEvent(self.vectors, self.terms, self.site_terms.phi.basis, self.given)
+        return within if self.lone is None else within.leaving_nugget(self.lone)
+
+    def leaving_nugget(self, sites: Array) -> "TileSampler":
+        return replace(self, lone=sites)
 
     @cached_property
     def nugget_left(self) -> Array:
-        """The (site, measure) standard deviation of the nugget that the draws lack."""
-        nugget = sum(term.matrix * term.is_nugget for term in self.terms)
-        return self.site_terms.phi.sigma(np.asarray(nugget)) * self._within.lacks_nugget[:, None]
+        return self.site_terms.nugget_left(self.terms, self._within)
 
     def draw(self, rng: np.random.Generator, first: int) -> Array:
         between, within = self.drawn[first]

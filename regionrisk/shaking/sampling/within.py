@@ -1,6 +1,7 @@
 """The residual within an event: a sum of terms, each correlated in space by its own kernel."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,19 +42,10 @@ class WithinEvent:
 
     The smooth kernels change little in 100 m. So among many points, if a nugget tells them apart, those kernels are
     drawn once for each cell of that size, at the centre of its points.
-
-    Sites in the mask `may_lack_nugget` get none if nothing else shares theirs. Those are marked in `lacks_nugget`.
     """
 
     def __init__(
-        self,
-        vectors: Array,
-        terms: Sequence[Term],
-        basis: Array,
-        given: Given | None = None,
-        *,
-        merge: bool = True,
-        may_lack_nugget: Array | None = None,
+        self, vectors: Array, terms: Sequence[Term], basis: Array, given: Given | None = None, *, merge: bool = True
     ) -> None:
         given = given or Given.none()
         # In each term, a component takes the range of the period that weighs most in it.
@@ -71,9 +63,29 @@ class WithinEvent:
         smooth = _ordered(places, given.vectors, ranges_km)
         nugget = smooth
         if merge or given.stations < len(given.vectors):
-            nugget = _independent(vectors, given.vectors[: given.stations], may_lack_nugget)
-        self.lacks_nugget = nugget.point < 0
+            first, point = distinct(np.vstack([given.vectors[: given.stations], vectors]))
+            nugget = _Points(Factor.independent(len(first), given.stations), len(first), point[given.stations :])
         self._points = [nugget if term.is_nugget else smooth for term in terms]
+        self._own_nugget = None if nugget is smooth else nugget
+        self.lacks_nugget = np.zeros(len(vectors), bool)
+
+    def leaving_nugget(self, sites: Array) -> "WithinEvent":
+        """The same, but with no nugget at those of some sites that share theirs with no other site or station."""
+        if self._own_nugget is None:  # too few sites for it to be worth while
+            return self
+        factor, size, point = self._own_nugget
+        is_shared = np.bincount(point, minlength=size) > 1
+        is_shared[: factor.given] = True
+        is_drawn = np.ones(size, bool)
+        is_drawn[point[sites]] = is_shared[point[sites]]
+
+        number = np.where(is_drawn, np.cumsum(is_drawn) - 1, -1)
+        size = int(is_drawn.sum())
+        fewer = _Points(Factor.independent(size, factor.given), size, number[point])
+        within = copy(self)
+        within._points = [fewer if points is self._own_nugget else points for points in self._points]
+        within.lacks_nugget = fewer.point < 0
+        return within
 
     def draw(self, rng: np.random.Generator, width: int, given: Sequence[Array] = ()) -> Iterator[tuple[Array, Array]]:
         """Yield each term's (point, component, realisation) field, and each site's point. The next overwrites it.
@@ -97,18 +109,6 @@ def _ordered(vectors: Array, given: Array, ranges_km: list[float]) -> _Points:
     order = np.append(np.arange(len(given)), len(given) + coarse_to_fine(every[first[len(given) :]]))
     factor = Factor.of(every[first[order]], len(given), ranges_km)
     return _Points(factor, len(first), np.argsort(order)[point[len(given) :]])
-
-
-def _independent(vectors: Array, stations: Array, may_lack: Array | None) -> _Points:
-    """The stations come first, and then the other distinct points that are needed."""
-    _, point = distinct(np.vstack([stations, vectors]))
-    of_sites = point[len(stations) :]
-    is_drawn = np.ones(point.max() + 1, bool)
-    if may_lack is not None:
-        is_drawn[of_sites[may_lack]] = np.bincount(point)[of_sites[may_lack]] > 1
-    number = np.where(is_drawn, np.cumsum(is_drawn) - 1, -1)
-    size = int(is_drawn.sum())
-    return _Points(Factor.independent(size, len(stations)), size, number[of_sites])
 
 
 def cells_of(vectors: Array, cell_km: float) -> Array:
