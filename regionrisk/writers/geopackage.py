@@ -19,20 +19,20 @@ from regionrisk.writers.batches import BATCH, arrow_batches
 
 # Version 1.2 opens without a warning in the QGIS releases that are still in use.
 _OPTIONS = {"VERSION": "1.2"}
-_WAITS = "OGR_SQLITE_SYNCHRONOUS"
+# By default SQLite waits for the disk at each of GDAL's many steps, and fills the spatial index through a cache of 2 MB.
+_SQLITE = {"OGR_SQLITE_SYNCHRONOUS": False, "OGR_SQLITE_CACHE": 128}
 
 
 @contextmanager
 def _writing(path: Path) -> Iterator[None]:
-    """SQLite would wait for the disk at each of GDAL's many steps, though nothing reads a file that is unfinished."""
-    earlier = pyogrio.get_gdal_config_option(_WAITS)
-    pyogrio.set_gdal_config_options({_WAITS: False})
+    earlier = {name: pyogrio.get_gdal_config_option(name) for name in _SQLITE}
+    pyogrio.set_gdal_config_options(_SQLITE)
     try:
         yield
     except (DataSourceError, DataLayerError) as error:
         raise OSError(f"{path.name} could not be written: {error}") from error
     finally:
-        pyogrio.set_gdal_config_options({_WAITS: earlier})
+        pyogrio.set_gdal_config_options(earlier)
 
 
 def write_layer(frame: gpd.GeoDataFrame, path: Path, **options: Any) -> None:
