@@ -15,6 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 SHARED = Path(os.environ.get("REGIONRISK_DATA") or Path(__file__).parents[2] / "shared").absolute()
+# As it is at the start. A local Dask cluster leaves its workers' settings in os.environ, which would slow later runs.
+_ENVIRONMENT = dict(os.environ)
 
 
 class Row(NamedTuple):
@@ -63,7 +65,7 @@ def process(*words: object, repeats: int = 3, env: Mapping[str, str] | None = No
 
 def _once(words: Sequence[object], env: Mapping[str, str]) -> Usage:
     command = [sys.executable, "-c", _LAUNCHER, *map(str, words)]
-    done = subprocess.run(command, capture_output=True, text=True, env={**os.environ, **env})
+    done = subprocess.run(command, capture_output=True, text=True, env=_ENVIRONMENT | dict(env))
     if done.returncode:
         raise RuntimeError(f"{words} failed:\n{done.stderr[-3000:]}")
     return Usage(*map(float, done.stdout.split()))

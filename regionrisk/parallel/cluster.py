@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 import regionrisk
 from regionrisk.core.errors import InputError, warn
 from regionrisk.core.interrupts import on_interrupt
+from regionrisk.parallel.memory import reuse_freed
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -154,5 +155,6 @@ def _run(name: str, version: str, block: Any) -> Any:
     if regionrisk.__version__ != version:
         raise _OtherVersionError(f"a worker has regionrisk {regionrisk.__version__}")
     threadpool_limits(1, "blas")  # as on threads, so that sums run in the same order
+    reuse_freed()
     cargo: Any = get_worker().plugins[name]
     return cargo.work(block)

@@ -1,4 +1,4 @@
-"""How much memory this process can have, and giving back what it has freed."""
+"""How much memory this process can have, and whether it keeps what it has freed."""
 
 import ctypes
 import math
@@ -11,6 +11,7 @@ from pathlib import Path
 import pyarrow
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt
 
 
 @cache
@@ -34,3 +35,16 @@ def give_back() -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_freed() -> None:
+    """Let glibc reuse freed arrays of up to 32 MiB, as it comes to by itself in a process where nothing is set.
+
+    Dask starts its workers with MALLOC_TRIM_THRESHOLD_. Every array over 128 KiB is then mapped afresh, which doubles
+    the time of a tile.
+    """
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, 2**25)
+            mallopt(_M_TRIM_THRESHOLD, 2**26)

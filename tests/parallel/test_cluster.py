@@ -1,10 +1,12 @@
 """A real Dask scheduler with two worker processes, on loopback."""
 
 import os
+import platform
 import signal
 import socket
 import threading
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -27,7 +29,11 @@ LOOPBACK = {
 
 @pytest.fixture(scope="module")
 def client():
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
+    with (
+        patch.dict(os.environ),  # where Dask leaves its workers' settings
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -46,6 +52,22 @@ def test_threads_and_a_cluster_give_the_same_losses(study, client):
     assert not any(
         "regionrisk" in str(names) for names in client.run(lambda dask_worker: [*dask_worker.plugins]).values()
     )
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the setting is glibc's")
+def test_a_worker_reuses_the_arrays_that_it_has_freed(study, client):
+    def page_faults_of_a_hundred_arrays():
+        import resource
+
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(100):
+            np.ones(2**21, np.int8)
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    edit(study, "realizations = 100", "realizations = 2000")
+    assert cli("scenario", study, "--out", study.parent / "out", "--scheduler", client.scheduler.address).exit_code == 0
+    pages_of_one = 2**21 / 4096
+    assert max(client.run(page_faults_of_a_hundred_arrays).values()) < 5 * pages_of_one
 
 
 def test_fields_of_a_sequence_under_several_models_are_the_same_on_a_cluster(client):
