@@ -64,7 +64,7 @@ def forecast(
 
 def _row(case: str, runs: list[pd.Series], most_error: float = np.inf) -> Row:
     mean = pd.DataFrame(runs).mean()
-    measured = f"{mean['inside']:.0%} in range, mean error {mean['error']:.1f}, total {mean['total'] - 1:+.1%}"
+    measured = f"{mean['inside']:.1%} in range, mean error {mean['error']:.1f}, total {mean['total'] - 1:+.1%}"
     measured += f" and in range in {mean['total inside'] * len(runs):.0f} of {len(runs)}"
     target = "85% to 95%" + (f", {most_error}" if np.isfinite(most_error) else "")
     return Row(case, measured, target, 0.85 <= mean["inside"] <= 0.95 and mean["error"] <= most_error)
@@ -78,7 +78,7 @@ def timed() -> Row:
         survey.to_csv(folder / "survey.csv", index=False)
         text = job_text("laquila_scenario").replace(f"{SHARED}/data/laquila/survey.csv", "survey.csv")
         (folder / "job.toml").write_text(text.replace("[buildings]", '[buildings]\nupdate = "joint"'))
-        usage = job("scenario", folder / "job.toml", repeats=1)
+        usage = job("scenario", folder / "job.toml")
     return against_floor("Joint update: 56,410 buildings, 5% inspected, with the report", usage, 30, 4)
 
 

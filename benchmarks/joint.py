@@ -12,4 +12,4 @@ def rows() -> Iterator[Row]:
         (file := Path(folder) / "job.toml").write_text(
             job_text("laquila_fit_joint").replace("survey_quarter", "survey")
         )
-        yield against_floor("Joint fit: 56,410 buildings, with the report", job("fit", file, repeats=1), 40, 4)
+        yield against_floor("Joint fit: 56,410 buildings, with the report", job("fit", file), 40, 4)

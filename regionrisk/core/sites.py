@@ -101,6 +101,12 @@ class Sites:
             vars(subset)["vectors"] = self.vectors[rows]
         return subset
 
+    def without_ids(self) -> "Sites":
+        """For taking many subsets: Arrow copies all of a column of text to take any of its rows."""
+        unnamed = replace(self, ids=None)
+        vars(unnamed)["vectors"] = self.vectors
+        return unnamed
+
     def followed_by(self, more: "Sites") -> "Sites":
         """These sites and then `more`, without their ids."""
         lon = np.append(self.lon, more.lon)

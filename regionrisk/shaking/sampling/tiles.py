@@ -93,7 +93,7 @@ class Skeleton:
     def __init__(
         self, sites: Sites, mean: Array, loadings: Callable[[Sites], Loadings], tiles: Sequence[Array]
     ) -> None:
-        self._sites = sites
+        self._sites = sites.without_ids()
         self._mean = mean
         self._loadings = loadings
         self._tiles = tiles
