@@ -77,6 +77,7 @@ def test_a_console_that_lacks_a_letter_still_gets_the_summary(study, charset):
 
 
 @posix
+@pytest.mark.validation
 def test_it_loads_where_neither_the_install_nor_the_home_can_be_written(study, tmp_path):
     """Files stand where the caches' folders would go, which stops root too."""
     package = shutil.copytree(

@@ -43,7 +43,11 @@ def test_a_building_far_from_every_curve_and_a_missing_measure():
 @allow_warnings
 @pytest.mark.parametrize(
     ("model", "fields"),
-    [("BindiEtAl2011", 20_000), (VaryingSigma(), 20_000), ("BindiEtAl2011", 90)],
+    [
+        pytest.param("BindiEtAl2011", 20_000, marks=pytest.mark.validation),
+        pytest.param(VaryingSigma(), 20_000, marks=pytest.mark.validation),
+        ("BindiEtAl2011", 90),
+    ],
     ids=["plain", "varying", "fewer fields than events"],
 )
 def test_ael_by_curves_and_by_events_agree(model, fields):

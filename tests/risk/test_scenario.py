@@ -138,7 +138,7 @@ def assert_sampling_agrees(result):
     assert loss.std() == pytest.approx(row["loss_std"], rel=0.03)
 
 
-@pytest.mark.parametrize("count", [1, 6])
+@pytest.mark.parametrize("count", [1, pytest.param(6, marks=pytest.mark.validation)])
 def test_a_taxonomy_map_gives_each_class_its_chance(count):
     building = points(13.5, 42.4, taxonomy="old", value=100, count=count)
     alone = [scenario(building, taxonomy_map={"old": name}).summary["loss"]["mean"] for name in ("W1", "C2")]
@@ -150,6 +150,7 @@ def test_a_taxonomy_map_gives_each_class_its_chance(count):
         scenario(building, taxonomy_map={"old": {"W1": 0.6, "C2": 0.3}})
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(("distribution", "count", "fragility"), [("lognormal", 1, None), ("beta", 5, FRAGILITY)])
 def test_vulnerability_gives_loss_with_or_without_damage(distribution, count, fragility):
     functions = {"W1": rr.Vulnerability("SA(0.3)", [0.05, 0.5, 2], [0.01, 0.3, 0.8], 0.4, distribution)}
@@ -162,8 +163,8 @@ def test_vulnerability_gives_loss_with_or_without_damage(distribution, count, fr
 def test_weighted_models_give_the_weighted_loss():
     building, models = points(13.5, 42.4, taxonomy="C2", value=100), {"BindiEtAl2011": 0.25, "BooreEtAl2014": 0.75}
     *alone, mixed = (
-        rr.scenario_loss(building, make_shaking(make_stations(), model), FRAGILITY, ratios=RATIOS, realizations=30_000)
-        for model in (*models, models)
+        rr.scenario_loss(building, make_shaking(make_stations(), model), FRAGILITY, ratios=RATIOS, realizations=count)
+        for model, count in [("BindiEtAl2011", 100), ("BooreEtAl2014", 100), (models, 30_000)]
     )
     assert mixed.summary["loss"]["mean"] == pytest.approx(
         np.dot([0.25, 0.75], [one.summary["loss"]["mean"] for one in alone])

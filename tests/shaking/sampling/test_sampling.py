@@ -67,8 +67,8 @@ def test_covariance_on_thousands_of_clustered_sites_matches_the_dense_one():
     ("count", "ims", "options"),
     [
         (40, ["PGA", "Sa_avg(0.5)"], {}),
-        (400, ["PGA", "Sa_avg(0.5)"], {"model": VaryingSigma()}),
-        (400, ["SA(0.3)", THREE], {"conditioning": "per-period"}),
+        pytest.param(400, ["PGA", "Sa_avg(0.5)"], {"model": VaryingSigma()}, marks=pytest.mark.validation),
+        pytest.param(400, ["SA(0.3)", THREE], {"conditioning": "per-period"}, marks=pytest.mark.validation),
         (400, ["SA(0.3)"], {"correlation": "JayaramBaker2009", "conditioning": "per-period"}),
     ],
     ids=["exact factor", "varying sigma", "per period", "single period"],
