@@ -29,7 +29,10 @@ MOST_SITES = 65_536  # of a tile
 _FINEST_KM = 0.2  # the skeleton's spacing at a border
 _REACH = 2.5  # at each spacing, a point is in the skeleton if another tile is within so many spacings
 _LOOKED_AT = 16  # neighbours
-_HELD_BYTES = 250e6  # of the skeleton's values at once: past that, it is drawn again for the next tiles
+# So much of the skeleton's values is held at once, and past that it is drawn again for the next tiles. The allowance
+# grows with the sites, so that the number of draws does not.
+_HELD_BYTES = 250e6
+_SITES_TO_HOLD_THEM = 2_500_000
 
 
 def cut_into_tiles(vectors: Array) -> list[Array]:
@@ -118,7 +121,8 @@ class Skeleton:
     def samplers(self, blocks: Sequence[Block]) -> Iterator[TileSampler]:
         """One for each tile in turn, for these blocks."""
         bytes_a_point = 2 * len(self._covariance.within) * len(self._phi.basis) * WIDTH * len(blocks)
-        batch_of_tile = np.cumsum([len(about) for about in self._about]) * bytes_a_point // _HELD_BYTES
+        held_bytes = _HELD_BYTES * max(len(self._sites) / _SITES_TO_HOLD_THEM, 1)
+        batch_of_tile = np.cumsum([len(about) for about in self._about]) * bytes_a_point // held_bytes
         firsts = [block.realizations.start for block in blocks]
         for batch in np.unique(batch_of_tile):
             numbers = np.flatnonzero(batch_of_tile == batch)
