@@ -11,7 +11,9 @@ from pathlib import Path
 import pyarrow
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt
+# Options of glibc's mallopt.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 
 
 @cache
@@ -32,9 +34,7 @@ def memory_bytes() -> float:
 def give_back() -> None:
     """Return freed memory to the system. Arrow and glibc each keep theirs, where the other cannot use it."""
     pyarrow.default_memory_pool().release_unused()
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # another C library
-            ctypes.CDLL(None).malloc_trim(0)
+    _call_glibc("malloc_trim", 0)
 
 
 def reuse_freed() -> None:
@@ -43,8 +43,11 @@ def reuse_freed() -> None:
     Dask starts its workers with MALLOC_TRIM_THRESHOLD_. Every array over 128 KiB is then mapped afresh, which doubles
     the time of a tile.
     """
+    _call_glibc("mallopt", _M_MMAP_THRESHOLD, 2**25)
+    _call_glibc("mallopt", _M_TRIM_THRESHOLD, 2**26)
+
+
+def _call_glibc(function: str, *arguments: int) -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):  # another C library
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_THRESHOLD, 2**25)
-            mallopt(_M_TRIM_THRESHOLD, 2**26)
+            getattr(ctypes.CDLL(None), function)(*arguments)

@@ -122,7 +122,8 @@ class Skeleton:
         """One for each tile in turn, for these blocks."""
         bytes_a_point = 2 * len(self._covariance.within) * len(self._phi.basis) * WIDTH * len(blocks)
         held_bytes = _HELD_BYTES * max(len(self._sites) / _SITES_TO_HOLD_THEM, 1)
-        batch_of_tile = np.cumsum([len(about) for about in self._about]) * bytes_a_point // held_bytes
+        bytes_of_tile = [len(about) * bytes_a_point for about in self._about]
+        batch_of_tile = np.cumsum(bytes_of_tile) // held_bytes
         firsts = [block.realizations.start for block in blocks]
         for batch in np.unique(batch_of_tile):
             numbers = np.flatnonzero(batch_of_tile == batch)
